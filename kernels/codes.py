@@ -1,0 +1,58 @@
+"""The small integers that say how a computation ended. Stores hold them, so a value never changes."""
+
+from enum import IntEnum
+
+
+class Verdict(IntEnum):
+    """What a frequency step did to a loop."""
+
+    PENDING = 0
+    LOCKED = 1
+    SLIPPED = 2
+    NO_LOCK = 3
+    UNDECIDED = 4
+    INVALID = 5
+
+
+class Status(IntEnum):
+    """How far a value can be trusted, or why there is none."""
+
+    PENDING = 0
+    OK = 1
+    UNDECIDED = 2
+    INVALID = 3
+    LIMIT = 4
+    UPPER_BOUND = 5
+    LOWER_BOUND = 6
+    UNSTABLE = 7
+    NO_LOCK = 8
+    BETA_TOO_LARGE = 9
+    CARRIER_TOO_FAST = 10
+    NOT_APPLICABLE = 11
+    UNREACHABLE = 12
+
+
+class Mechanism(IntEnum):
+    """What sets the pull-in limit."""
+
+    PENDING = 0
+    NONE = 1
+    HOLD_IN = 2
+    SEPARATRIX_LOOP = 3
+    HIDDEN_CYCLE = 4
+    UNKNOWN = 5
+
+
+class Stop(IntEnum):
+    """Why a lane stopped. Never stored; the first five are also verdicts."""
+
+    RUNNING = 0
+    LOCKED = 1
+    SLIPPED = 2
+    ROTATING = 3
+    EXHAUSTED = 4
+    ARRIVED = 6  # at the end of its interval
+    STIFF = 7  # to be run again with the stiff method
+    RESTING = 8  # at an equilibrium other than the one that it was told of
+    ESCAPED = 9  # over a saddle, downhill
+    STALLED = 10  # an arc that turns back before its end

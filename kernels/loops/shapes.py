@@ -1,0 +1,241 @@
+"""Detector characteristics v(θ) of period 2π and peak magnitude 1, as NumPy sees them.
+
+Phases count from a period that starts at the `trough`: trough < stable < peak < saddle < trough + 2π.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from ..arrays import TURN, Array, Values, take
+
+
+@dataclass(frozen=True)
+class SineShape:
+    """v = sin θ."""
+
+    top, bottom, mean = 1.0, -1.0, 0.0
+    peak, trough = np.pi / 2, -np.pi / 2
+    steepest_rise, steepest_fall, curvature = 1.0, -1.0, 1.0
+    odd = unimodal = two_zeros = True
+    piece_count = 1
+    pieces = np.zeros(1)
+
+    def take(self, which: Array | slice) -> SineShape:
+        return self
+
+    def mirrored(self) -> SineShape:
+        return self
+
+    def stable(self, level: Values) -> Values:
+        return np.arcsin(level)
+
+    def saddle(self, level: Values) -> Values:
+        return np.pi - np.arcsin(level)
+
+    def value(self, theta: Values, below: bool = False) -> Values:
+        return np.sin(theta)
+
+    def slope(self, theta: Values, below: bool = False) -> Values:
+        return np.cos(theta)
+
+    def saddle_slope(self, level: Values) -> Values:
+        return -np.sqrt((1 - level) * (1 + level))
+
+    def saddle_area(self, level: Values) -> Values:
+        return -self.saddle_slope(level)
+
+    def area(self, theta: Values) -> Values:
+        return -np.cos(theta)
+
+    def linear_radius(self, theta: Values, slack: Values) -> Values:
+        # The tangent misses by at most |sin θ| δ²/2 + |δ|³/6.
+        bend = np.abs(np.sin(theta)) / 2
+        return np.minimum(2 * slack / (bend + np.sqrt(bend**2 + 2 * slack / 3)), 1.0)
+
+    def lane_inputs(self, theta: Values, below: bool = False) -> dict[str, Values]:
+        return {}
+
+
+class Knots:
+    """Corners of piecewise-linear characteristics, a row for each, from one trough to the next.
+
+    Two knots at one phase make a jump. All rows rise and fall alike.
+    """
+
+    def __init__(self, phase: Array, value: Array) -> None:
+        self.phase, self.value = phase, value
+        self.count = phase.shape[1] - 1
+        self.summit = int(value[0].argmax())
+        self.width, rise = np.diff(phase), np.diff(value)
+        with np.errstate(divide="ignore"):
+            self.slope = rise / self.width
+        self.area = np.cumsum(np.pad(self.width * (value[:, :-1] + rise / 2), ((0, 0), (1, 0))), axis=1)
+
+    @staticmethod
+    def from_period(phase: Array, value: Array) -> Knots:
+        """From the corners of one period, starting anywhere and not repeating the first."""
+        order = np.arange(phase.shape[1] + 1) + int(value[0].argmin())
+        phase = phase[:, order % phase.shape[1]] + TURN * (order // phase.shape[1])
+        knots = Knots(phase, value[:, order % value.shape[1]])
+        turns = np.rint(Polyline(knots, np.arange(len(phase))).stable(0.0) / TURN)
+        return Knots(phase - TURN * turns[:, None], knots.value) if turns.any() else knots
+
+    @cached_property
+    def mirror(self) -> Knots:
+        return Knots.from_period(-self.phase[:, :0:-1], -self.value[:, :0:-1])
+
+    @cached_property
+    def odd(self) -> bool:
+        return all(
+            np.allclose(ours, theirs, rtol=0, atol=1e-13)
+            for ours, theirs in ((self.phase, self.mirror.phase), (self.value, self.mirror.value))
+        )
+
+    @cached_property
+    def unimodal(self) -> bool:
+        """Whether every level between the extremes is met once going up and once going down."""
+        value, rise = self.value[0], np.diff(self.value[0])
+        at_extreme = (rise == 0) & ((value[1:] == value[0]) | (value[1:] == value[self.summit]))
+        return bool(np.all(np.where(np.arange(self.count) < self.summit, rise > 0, rise < 0) | at_extreme))
+
+    @cached_property
+    def two_zeros(self) -> bool:
+        signs = np.sign(self.value[0])
+        return bool(np.abs(np.diff(signs)).sum() == 4 and not np.any((signs[1:] == 0) & (signs[:-1] == 0)))
+
+    @cached_property
+    def envelope(self) -> Array:
+        """The values made monotone: outwards from the deepest stable zero, and down from the peak."""
+        value = self.value
+        rising = np.flatnonzero((value[0, : self.summit] <= 0) & (value[0, 1 : self.summit + 1] > 0))
+        zero = rising[self.area[0, rising].argmin()] + 1
+        parts = (
+            np.minimum.accumulate(value[:, zero - 1 :: -1], axis=1)[:, ::-1],
+            np.maximum.accumulate(value[:, zero : self.summit], axis=1),
+            np.minimum.accumulate(value[:, self.summit :], axis=1),
+        )
+        return np.concatenate(parts, axis=1)
+
+    @cached_property
+    def table(self) -> Array:
+        """For the lanes: each piece's width, first value, slope, and where the next and previous pieces are."""
+        own = np.arange(self.width.size).reshape(self.width.shape)
+        links = [
+            np.where(np.roll(self.width, -way, axis=1) > 0, np.roll(own, -way, axis=1), np.roll(own, -2 * way, axis=1))
+            for way in (1, -1)
+        ]
+        columns = (self.width, self.value[:, :-1], self.slope, *(5.0 * link for link in links))
+        return np.stack(columns, axis=-1).ravel()
+
+
+@dataclass(frozen=True)
+class Polyline:
+    """A piecewise-linear v for each point: the `row` of a shared set of knots."""
+
+    knots: Knots
+    row: Values = 0
+    curvature = np.inf
+
+    odd = property(lambda self: self.knots.odd)
+    unimodal = property(lambda self: self.knots.unimodal)
+    two_zeros = property(lambda self: self.knots.two_zeros)
+    piece_count = property(lambda self: self.knots.count)
+    pieces = property(lambda self: self.knots.table)
+    top = property(lambda self: self.knots.value[0, self.knots.summit])
+    bottom = property(lambda self: self.knots.value[0, 0])
+    peak = property(lambda self: self.knots.phase[self.row, self.knots.summit])
+    trough = property(lambda self: self.knots.phase[self.row, 0])
+    mean = property(lambda self: 0.0 if self.odd else self.knots.area[self.row, -1] / TURN)
+    steepest_rise = property(lambda self: self.knots.slope[self.row].max(axis=-1))
+    steepest_fall = property(lambda self: self.knots.slope[self.row].min(axis=-1))
+
+    def take(self, which: Array | slice) -> Polyline:
+        return replace(self, row=take(self.row, which))
+
+    def mirrored(self) -> Polyline:
+        """The characteristic −v(−θ)."""
+        return self if self.odd else replace(self, knots=self.knots.mirror)
+
+    def _search(self, table: Array, first: int, last: int, target: Values, passed: np.ufunc) -> Values:
+        """The last piece from `first` to `last` whose first knot has `passed` the target."""
+        piece = np.full(np.broadcast_shapes(np.shape(self.row), np.shape(target)), first)
+        for power in reversed(range((last - first).bit_length())):
+            further = np.minimum(piece + (1 << power), last)
+            piece = np.where(passed(table[self.row, further], target), further, piece)
+        return piece
+
+    def _phase_on(self, piece: Values, level: Values) -> Values:
+        knots, at = self.knots, (self.row, piece)
+        return knots.phase[at] + (level - knots.value[at]) / knots.slope[at]
+
+    def _falling_piece(self, level: Values) -> Values:
+        return self._search(self.knots.envelope, self.knots.summit, self.knots.count - 1, level, np.greater)
+
+    def _locate(self, theta: Values, below: bool) -> tuple[tuple[Values, Values], Values]:
+        """The piece that holds θ, and where it starts. On a knot, `below` picks the piece that ends there."""
+        nudged = theta - 4e-15 if below else theta + 4e-15
+        shift = TURN * np.floor((nudged - self.trough) / TURN)
+        piece = self._search(self.knots.phase, 0, self.knots.count - 1, nudged - shift, np.less_equal)
+        piece = np.where(self.knots.width[self.row, piece] > 0, piece, piece - 1)
+        return (self.row, piece), self.knots.phase[self.row, piece] + shift
+
+    def stable(self, level: Values) -> Values:
+        return self._phase_on(self._search(self.knots.envelope, 0, self.knots.summit - 1, level, np.less_equal), level)
+
+    def saddle(self, level: Values) -> Values:
+        return self._phase_on(self._falling_piece(level), level)
+
+    def saddle_slope(self, level: Values) -> Values:
+        return self.knots.slope[self.row, self._falling_piece(level)]
+
+    def saddle_piece_start(self, level: Values) -> Values:
+        return self.knots.phase[self.row, self._falling_piece(level)]
+
+    def saddle_area(self, level: Values) -> Values:
+        return self.area(self.saddle(level))
+
+    def value(self, theta: Values, below: bool = False) -> Values:
+        at, left = self._locate(theta, below)
+        return self.knots.value[at] + self.knots.slope[at] * (theta - left)
+
+    def slope(self, theta: Values, below: bool = False) -> Values:
+        return self.knots.slope[self._locate(theta, below)[0]]
+
+    def _area_to(self, at: tuple[Values, Values], left: Values) -> Values:
+        return self.knots.area[at] + self.mean * (left - self.knots.phase[at])
+
+    def area(self, theta: Values) -> Values:
+        """The integral of v."""
+        at, left = self._locate(theta, False)
+        into = theta - left
+        return self._area_to(at, left) + into * (self.knots.value[at] + self.knots.slope[at] * into / 2)
+
+    def linear_radius(self, theta: Values, slack: Values) -> Values:
+        """How far from θ the slope stays within `slack` of its value there."""
+        (row, piece), left = self._locate(theta, False)
+        knots, radius = self.knots, np.inf
+        for way, reach in ((1, left + knots.width[row, piece] - theta), (-1, theta - left)):
+            alike = True
+            for offset in range(1, min(knots.count, 64)):
+                at = (row, (piece + way * offset) % knots.count)
+                alike = alike & (np.abs(knots.slope[at] - knots.slope[row, piece]) <= slack)
+                reach = reach + alike * knots.width[at]
+            radius = np.minimum(radius, reach)
+        return np.clip(radius, 0, 1)
+
+    def lane_inputs(self, theta: Values, below: bool = False) -> dict[str, Values]:
+        at, left = self._locate(theta, below)
+        return {"piece": 5.0 * (at[0] * self.knots.count + at[1]), "left": left, "area": self._area_to(at, left)}
+
+
+Shape: TypeAlias = SineShape | Polyline
+
+
+def hold_level(shape: Shape) -> float:
+    """The largest |v| that the detector can hold in both directions."""
+    return float(min(shape.top, -shape.bottom))

@@ -1,0 +1,1 @@
+"""What the stepper is asked to integrate, and when each run stops."""

@@ -1,0 +1,1 @@
+"""Ranges and responses, found by handing batches of problems to the stepper."""

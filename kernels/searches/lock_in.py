@@ -1,0 +1,104 @@
+"""The largest step without a slip for second-order loops, read off the separatrix that enters the saddle."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import TURN, Array, Values, take
+from ..codes import Status
+from ..loops.batches import Planar
+from ..loops.shapes import hold_level
+from .arcs import separatrix
+from .ranges import Range
+from .roots import Root, falling_root
+
+
+@dataclass(frozen=True)
+class StepKind:
+    """A step to w from the stable state, or else the saddle, at `origin` · w."""
+
+    origin: float
+    from_saddle: bool = False
+
+
+LOCK_IN, CONSERVATIVE, PULL_OUT = StepKind(-1.0), StepKind(-1.0, from_saddle=True), StepKind(0.0)
+
+
+class Levels:
+    """The unknown γ = hold · x(2 − x). Equilibria move as √(hold − γ) before they merge, so smoothly in x."""
+
+    def __init__(self, hold: float, rtol: float) -> None:
+        self.hold, self.gap = hold, float(np.clip(rtol / 10, 1e-11, 1e-7))
+        self.top = 1 - np.sqrt(self.gap)
+
+    def gamma(self, x: Array) -> Array:
+        return self.hold * x * (2 - x)
+
+    def per_x(self, x: Array) -> Array:
+        return 2 * self.hold * (1 - x)
+
+    def x(self, gamma: Array) -> Array:
+        share = np.minimum(gamma / self.hold, 1 - self.gap)
+        return np.minimum(share / (1 + np.sqrt(1 - share)), self.top)
+
+    def read(self, root: Root) -> tuple[Array, Array]:
+        """γ and its error. With no root below hold-in, it is hold-in exactly."""
+        held = root.x >= self.top
+        error = self.per_x(root.x) * root.error + self.hold * root.error**2
+        return np.where(held, self.hold, self.gamma(root.x)), np.where(held, self.gap * self.hold, error)
+
+
+def step_limit(loops: Planar, kind: StepKind, rtol: float) -> Range:
+    """The smaller of the limits for a step up and for a step down."""
+    up = _upward_limit(loops, kind, rtol)
+    return up if loops.shape.odd else up.least(_upward_limit(loops.mirrored(), kind, rtol))
+
+
+def _old_phase(loops: Planar, kind: StepKind, gamma: Values) -> Values:
+    level = kind.origin * gamma
+    return loops.shape.saddle(level) - TURN if kind.from_saddle else loops.shape.stable(level)
+
+
+def _tolerance(loops: Planar, kind: StepKind, size: Array, rtol: float) -> Array:
+    """The error allowed in each step, for a u whose errors count against `size`."""
+    if kind.from_saddle:  # the arc ends slowly, near the next saddle, which magnifies its errors
+        size = size * np.minimum(1, np.sqrt(loops.alpha + loops.beta) if not loops.integrating else 3 * loops.beta)
+    return np.maximum(min(rtol, 1e-5) / 40 * size, 2e-16 * (1 + loops.beta))
+
+
+def _upward_limit(loops: Planar, kind: StepKind, rtol: float) -> Range:
+    span = 1 - kind.origin
+    if loops.integrating:
+        arc = separatrix(loops, 0.0, _old_phase(loops, kind, 0.0), _tolerance(loops, kind, 1 + loops.beta, rtol))
+        undamped = loops.beta == 0
+        # Without damping the separatrix joins the saddles; with a biased detector it may fall short of the next.
+        none = kind.from_saddle & (undamped & (loops.shape.mean <= 1e-14) | np.isneginf(arc.gain))
+        value, error = np.where(none, 0, arc.gain / span), np.where(none, 0, arc.error / span)
+        return Range.of(value, error, np.where(undamped & ~np.isnan(value), Status.LIMIT, Status.OK))
+
+    levels = Levels(hold_level(loops.shape), rtol)
+    gamma, error = np.full(loops.size, levels.hold), np.zeros(loops.size)
+    second_order = np.flatnonzero(loops.kappa > 0)
+    gamma[second_order], error[second_order] = levels.read(_lead_lag_root(loops.take(second_order), kind, levels, rtol))
+    return Range.of(gamma / loops.alpha, error / loops.alpha)
+
+
+def _lead_lag_root(loops: Planar, kind: StepKind, levels: Levels, rtol: float) -> Root:
+    """Where the step's own u = κ Δγ / α reaches the separatrix at the old phase."""
+    alpha, beta = loops.alpha, loops.beta
+    kick = loops.kappa * (1 - kind.origin) / alpha
+
+    def margin(x: Array, which: Array) -> tuple[Array, Array]:
+        some, gamma = loops.take(which), levels.gamma(x)
+        pushed = take(kick, which) * gamma
+        tolerance = _tolerance(some, kind, pushed + some.beta * gamma, rtol)
+        arc = separatrix(some, gamma, _old_phase(some, kind, gamma), tolerance)
+        return arc.gain - pushed, arc.error
+
+    # Roughly, the separatrix is at u = β(1 − γ) + free · (1 − γ/2) + α · 2κ.
+    free = 2 * np.sqrt(loops.kappa) / np.cbrt(1 + beta / 2)
+    if kind.from_saddle:
+        free = free * np.minimum(1, 2 * np.sqrt(alpha + beta / 3))
+    slope = kick + beta + free / 2
+    guess = levels.x(levels.hold * (beta + free + 1.5 * alpha * loops.kappa) / slope)
+    return falling_root(margin, guess, -slope * levels.per_x(guess), 0.0, levels.top, rtol=rtol / 4, trust=1e-3)

@@ -1,0 +1,97 @@
+"""Frequency steps on second-order loops, whose geometry gives evidence much sooner."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Values, blocks
+from ..codes import Mechanism, Stop, Verdict
+from ..loops.batches import Linear, Planar
+from ..loops.stability import Trap, energy_trap
+from ..problems.well import Well
+from ..stepping.solve import solve
+from .pull_in import lap, upward_pull_in
+from .steps import Bench, Figures, Launch, Steps, held
+
+
+class PlanarBench(Bench):
+    loops: Planar
+
+    def first_verdict(self, steps: Steps) -> Array:
+        verdict = np.empty(steps.size, np.int8)
+        for block in blocks(steps.size):
+            verdict[block] = self._stays_in_well(steps.take(block))
+        return verdict
+
+    def _stays_in_well(self, steps: Steps) -> Array:
+        loops = self.loops.take(steps.index)
+        shape = loops.shape
+        (held_before, before), (held_after, gamma) = held(loops, steps.old), held(loops, steps.new)
+        possible, theta, u = held_before & held_after, shape.stable(before), steps.new - steps.old
+        inputs = {
+            **{"alpha": loops.alpha, "beta": loops.beta, "kappa": loops.kappa, "gamma": gamma, "theta": theta},
+            "x": [u if loops.integrating else u * loops.kappa * possible],
+            **{"saddle": shape.saddle(gamma), "saddle_area": shape.saddle_area(gamma), "mean": shape.mean},
+            "edge": [shape.trough, shape.peak],
+            "edge_level": [shape.bottom, shape.top],
+            "edge_area": [shape.area(shape.trough), shape.area(shape.peak)],
+            **{"steepest": shape.steepest_rise, "curvature": shape.curvature, **shape.lane_inputs(theta)},
+        }
+        stop = solve(Well(self.detector), steps.size, inputs, steps.stepping, pieces=shape.pieces)["stop"]
+        return stop if loops.integrating else np.where(possible, stop, Verdict.NO_LOCK)
+
+    def never_settles(self, steps: Steps, launch: Launch | None = None) -> Array:
+        """Only beyond pull-in is there a rotation to be caught by."""
+        caught = np.zeros(steps.size, bool)
+        if self.loops.integrating:
+            return caught
+        gamma = self.loops.alpha[steps.index] * steps.new
+        upward = gamma > self.loops.shape.take(steps.index).mean
+        for way, loops in ((1, self.loops), (-1, self.loops.mirrored())):
+            if (some := np.flatnonzero(upward == (way > 0))).size:
+                part = steps.take(some)
+                caught[some] = PlanarBench(loops)._caught(replace(part, old=way * part.old, new=way * part.new))
+        return caught
+
+    def _caught(self, steps: Steps) -> Array:
+        """Whether steps to a γ that favours upward rotation end in one."""
+        needed, place = np.unique(steps.index, return_inverse=True)
+        limit = upward_pull_in(self.loops.take(needed), steps.stepping.rtol, up_to=self.loops.shape.top)[0]
+        caught = np.zeros(steps.size, bool)
+        beyond = np.flatnonzero(steps.new > limit.value[place])
+        for block in blocks(beyond.size):
+            which = beyond[block]
+            part = steps.take(which)
+            found = self.transient(part, self.launch(part), np.inf, downhill=1.0)
+            escaped = caught[which] = found["stop"] == Stop.ESCAPED
+            # A hidden cycle is born with an unstable twin, and an orbit that passes below the twin still locks.
+            twin = np.flatnonzero(escaped & (limit.mechanism[place[which]] == Mechanism.HIDDEN_CYCLE))
+            loops = self.loops.take(part.index[twin])
+            u = np.maximum(found["mark_0"][twin] * (1 + loops.beta), 1e-12)
+            orbit = lap(loops, loops.alpha * part.new[twin], u, steps.stepping.rtol)
+            caught[which[twin]] = (orbit.shortfall <= 0) | (orbit.spreading < 0)
+        return caught
+
+    def figures(self, steps: Steps, band: Values) -> Figures:
+        """Without damping, these are the limits as it goes to zero."""
+        undamped = (self.loops.beta[steps.index] == 0) & self.loops.integrating
+        endless = np.zeros(steps.size, bool)
+        endless[undamped] = self.first_verdict(steps.take(undamped)) == Verdict.SLIPPED
+        found = super().figures(replace(steps, old=np.where(endless, steps.new, steps.old)), np.where(undamped, np.inf, band))
+        found.peak[endless] = np.inf
+        found.cycles[endless] = np.copysign(np.inf, steps.new - steps.old)[endless]
+        found.settling[undamped & (found.peak > band)] = np.inf
+        return found
+
+    def is_stable(self, loops: Linear, phase: Values) -> Array:
+        return np.ones(loops.size, bool)
+
+    def trap(self, steps: Steps, loops: Linear, centre: Values) -> Trap:
+        return energy_trap(self.loops.take(steps.index), centre)
+
+    def saddle(self, steps: Steps, launch: Launch) -> Values:
+        return self.loops.shape.take(steps.index).saddle(launch.inputs["gamma"])
+
+    def transient(self, steps: Steps, launch: Launch, band: Values, **planar: Any) -> dict[str, Array]:
+        return super().transient(steps, launch, band, **{"downhill": 0.0, **planar})

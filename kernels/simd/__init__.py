@@ -1,0 +1,1 @@
+"""Lanes: numbers that are whole SIMD vectors, for writing kernels as plain mathematics."""
