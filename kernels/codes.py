@@ -43,6 +43,20 @@ class Mechanism(IntEnum):
     UNKNOWN = 5
 
 
+class Equilibrium(IntEnum):
+    NONE = 0
+    STABLE_NODE = 1
+    STABLE_FOCUS = 2
+    CENTRE = 3
+    SADDLE = 4
+
+
+class Rotation(IntEnum):
+    NONE = 0
+    STABLE = 1
+    UNSTABLE = 2
+
+
 class Stop(IntEnum):
     """Why a lane stopped. Never stored; the first five are also verdicts."""
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Values, take
+from ..arrays import Array, take
 from .batches import Linear, Loops, Planar
 from .shapes import Shape
 from .stability import is_hurwitz
@@ -24,17 +24,21 @@ class Family:
 
 
 def families(numerator: Array, denominator: Array, shape: Shape) -> Iterator[Family]:
-    """Sort loops by what their filters really are, however they were written."""
+    """Sort loops by what their filters really are, however they were written. Any that overflow are left out."""
     for which, top, bottom in _by_order(numerator, denominator):
         rest = np.ones(which.size, bool)
         if len(bottom) == 2:
             passive = (top[0] > 0) & (top[1] >= 0) & (top[1] * bottom[0] <= top[0] * (1 + 1e-15))
             pi, lead_lag = (bottom[0] == 0) & shape.two_zeros, (bottom[0] > 0) & shape.unimodal
             for part in _nonempty(passive & pi, passive & lead_lag):
-                yield Family(which[part], *planar(take(top, part), take(bottom, part), shape.take(which[part])))
+                yield Family(
+                    which[part], *planar(take(top, part), take(bottom, part), shape.take(which[part]))
+                )
                 rest[part] = False
         for part in _nonempty(rest & (bottom[0] == 0), rest & (bottom[0] != 0)):
-            yield Family(which[part], *_observer_form(take(top, part), take(bottom, part), shape.take(which[part])))
+            yield Family(
+                which[part], *_observer_form(take(top, part), take(bottom, part), shape.take(which[part]))
+            )
 
 
 def _nonempty(*masks: Array) -> Iterator[Array]:
@@ -53,6 +57,8 @@ def _by_order(numerator: Array, denominator: Array) -> Iterator[tuple[Array, Arr
         which, (low, high) = np.flatnonzero(kind == code), divmod(code, rows)
         top, bottom = (take(part[low : high + 1], which) for part in (numerator, denominator))
         top, bottom = top / bottom[-1], bottom / bottom[-1]
+        if not (sound := np.isfinite(top.sum(axis=0) + bottom.sum(axis=0)) & (top[0] != 0)).all():
+            which, top, bottom = (take(part, sound) for part in (which, top, bottom))
         if high == low:  # a plain gain g is the lead-lag filter g(g + s)/(g + s)
             top, bottom = np.array([top[0] * np.abs(top[0]), top[0]]), np.array([np.abs(top[0]), bottom[0]])
         if len(bottom) > 2:
@@ -93,7 +99,9 @@ def planar(top: Array, bottom: Array, shape: Shape) -> tuple[Planar, Array]:
     if not bottom[0].any():
         return Planar(rate.size, 0.0, top[1] / rate, 1.0, shape), rate
     kappa = 1 - top[1] * bottom[0] / top[0]
-    return Planar(rate.size, bottom[0] / rate, top[1] / rate, np.where(np.abs(kappa) < 2e-15, 0, kappa), shape), rate
+    return Planar(
+        rate.size, bottom[0] / rate, top[1] / rate, np.where(np.abs(kappa) < 2e-15, 0, kappa), shape
+    ), rate
 
 
 def crossover(numerator: Array, denominator: Array) -> Array:
@@ -107,6 +115,14 @@ def crossover(numerator: Array, denominator: Array) -> Array:
     return np.exp2(np.rint(best))
 
 
+def leak_of(numerator: Array, denominator: Array) -> Array:
+    """1 / G(0)."""
+    leak = np.zeros(numerator.shape[1])
+    for top, bottom in zip(numerator[::-1], denominator[::-1], strict=True):
+        leak = np.where(top != 0, bottom / top, leak)
+    return leak
+
+
 def _observer_form(top: Array, bottom: Array, shape: Shape) -> tuple[Linear, Array]:
     """θ̇ = u₁ − he and u̇ᵢ = uᵢ₊₁ − aᵢu₁ − bᵢe, with each uᵢ divided by its size at the crossover."""
     order, size = len(bottom) - 1, bottom.shape[1]
@@ -117,7 +133,9 @@ def _observer_form(top: Array, bottom: Array, shape: Shape) -> tuple[Linear, Arr
     b = top[-2::-1] - direct * a
     magnitude = np.maximum(np.abs(a), np.abs(b))
     from_above, from_below = (np.maximum.accumulate(part) for part in (magnitude, magnitude[::-1]))
-    unit = np.vstack([np.ones(size), np.minimum(np.maximum(from_above[:-1], 1), from_below[-2::-1][: order - 1])])
+    unit = np.vstack(
+        [np.ones(size), np.minimum(np.maximum(from_above[:-1], 1), from_below[-2::-1][: order - 1])]
+    )
 
     coupling = np.zeros((order + 1, order, size))
     coupling[0, 0], coupling[1:, 0] = 1, -a / unit
@@ -130,7 +148,9 @@ def _observer_form(top: Array, bottom: Array, shape: Shape) -> tuple[Linear, Arr
     return Linear(size, coupling, drive, rest, leak if leak.any() else 0.0, shape), rate
 
 
-def own_coordinates(a: Array, b: Array, c: Array, h: Array, leak: Values, shape: Shape) -> tuple[Linear, Array]:
+def own_coordinates(
+    a: Array, b: Array, c: Array, h: Array, leak: Array, shape: Shape
+) -> tuple[Linear, Array]:
     """ẋ = ax + bv, θ̇ = w − cx − hv with its own states, each divided by a unit, which is returned too."""
     order, size = b.shape
     if order == 1:
@@ -148,5 +168,7 @@ def own_coordinates(a: Array, b: Array, c: Array, h: Array, leak: Values, shape:
         rest = (np.sum(coupling[:, 0] * target, axis=0) / np.sum(coupling[:, 0] ** 2, axis=0))[None]
     else:
         norm = np.maximum(np.abs(coupling).max(axis=1), 1e-300)
-        rest = (np.linalg.pinv(np.moveaxis(coupling / norm[:, None], -1, 0)) @ (target / norm).T[..., None])[..., 0].T
-    return Linear(size, coupling, drive, rest, leak, shape), unit
+        rest = (np.linalg.pinv(np.moveaxis(coupling / norm[:, None], -1, 0)) @ (target / norm).T[..., None])[
+            ..., 0
+        ].T
+    return Linear(size, coupling, drive, rest, leak if leak.any() else 0.0, shape), unit

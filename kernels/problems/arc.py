@@ -80,8 +80,8 @@ class Arc(Problem):
         return [1 / self._allowed(lane), lanes(0)][: self.size]
 
     def horizon(self, lane: Memory) -> Lanes:
-        # In a step much longer than a radian the error estimate can be small by chance.
-        end = minimum(lane.length, lane.t + 0.8)
+        # In a step much longer than this the error estimate can be small by chance.
+        end = minimum(lane.length, lane.t + 0.55)
         return minimum(end, lane.origin - lane.left) if isinstance(self.detector, Pieces) else end
 
     def finish(self, lane: Memory, step: Step) -> None:
@@ -89,7 +89,12 @@ class Arc(Problem):
         e = self._e(lane, s)
         speed = lane.base + step.end[0] - lane.beta * e
         error = self._allowed(lane) * rough_power(step.squared_error, 0.5)
-        lane.put(step.accepted, error=lane.error + error, energy_error=lane.energy_error + error * speed, speed=speed)
+        lane.put(
+            step.accepted,
+            error=lane.error + error,
+            energy_error=lane.energy_error + error * speed,
+            speed=speed,
+        )
         left = lane.length - s
         # Where e < 0 an orbit this slow, which damping cannot save, turns back within a twentieth of what is left.
         damping = maximum(lane.alpha + maximum(lane.beta * lane.steepest, 0), 0)
@@ -122,7 +127,7 @@ def _leave_saddle(lane: Memory) -> tuple[Lanes, Lanes]:
         c.append(known / ((k + 1) * c[1] - damping[0]))
     allowed = 0.1 * minimum(lane.atol, 1e-6 * c[1])
     reaches = (
-        rough_power(rough_power(allowed / abs(c[k]), 0.25), 4 / k) for k in (_SERIES_TERMS - 1, _SERIES_TERMS)
+        rough_power(sqrt(sqrt(allowed / abs(c[k]))), 4 / k) for k in (_SERIES_TERMS - 1, _SERIES_TERMS)
     )
     reach = minimum(0.9 * minimum(*reaches), 0.8, lane.length)
     return reach, polynomial(c, reach)

@@ -93,7 +93,11 @@ class Pieces(Detector):
         lane.put(up, area=self.area(lane, right), left=right)
         lane.put(up | down, piece=lane.pieces[lane.piece + where(up, 3, 4)])
         self.start(lane, right)
-        lane.put(down, left=lane.left - lane.width, area=lane.area - lane.width * (lane.level + 0.5 * lane.slope * lane.width))
+        lane.put(
+            down,
+            left=lane.left - lane.width,
+            area=lane.area - lane.width * (lane.level + 0.5 * lane.slope * lane.width),
+        )
 
 
 @dataclass(frozen=True)
@@ -144,7 +148,9 @@ class SquareMixer(SineMixer):
 
     def cut(self, lane: Memory, step: Step) -> Exits:
         first, second, *others = step.curve(0).coefficients
-        vco = Curve([self._phi(lane, step.t) - first, lane.carrier * step.h - second, *(-term for term in others)])
+        vco = Curve(
+            [self._phi(lane, step.t) - first, lane.carrier * step.h - second, *(-term for term in others)]
+        )
         return _leave(step, vco, vco(1), lane.left, lane.left + math.pi)
 
     def carry_on(self, lane: Memory, step: Step, exits: Exits | None) -> None:

@@ -48,7 +48,9 @@ class Samples(Run):
 
             def sample(taken: Lanes, due: Lanes) -> tuple[Mask, State]:
                 for i, curve in enumerate(curves):
-                    lane.samples.write(reached(due), lane.place + i * lane.stride + taken, curve((due - step.t) * per_step))
+                    lane.samples.write(
+                        reached(due), lane.place + i * lane.stride + taken, curve((due - step.t) * per_step)
+                    )
                 taken = where(reached(due), taken + 1, taken)
                 due = lane.times[taken] * lane.clock
                 return reached(due), (taken, due)

@@ -40,11 +40,15 @@ class Well(Flow):
     def start(self, lane: Memory) -> tuple[Lanes, State]:
         t, y = super().start(lane)
         weight, gamma = 1 / (lane.atol + lane.rtol), lane.gamma
-        lane.put(weight=weight, speed_weight=weight / (1 + lane.beta), inertia=0.5 / maximum(lane.kappa, 1e-100))
+        lane.put(
+            weight=weight, speed_weight=weight / (1 + lane.beta), inertia=0.5 / maximum(lane.kappa, 1e-100)
+        )
         ridge = lane.saddle_area - gamma * lane.saddle
         at_extremes = [
             area - gamma * phase + lane.inertia * (u := lane.beta * (level - gamma)) * u
-            for phase, level, area in zip(*(lane.vector(name, 2) for name in ("edge", "edge_level", "edge_area")), strict=True)
+            for phase, level, area in zip(
+                *(lane.vector(name, 2) for name in ("edge", "edge_level", "edge_area")), strict=True
+            )
         ]
         lane.put(ridge=[ridge + TURN * (gamma - lane.mean), ridge], barrier=at_extremes, closed=[0, 0])
         self._close(lane, Mask.everywhere(True), y, self.derivative(lane, t, y)[0], lanes(0))
@@ -69,7 +73,10 @@ class Well(Flow):
                 | (energy < lane.vector("ridge", 2)[side])
                 | (energy < lane.vector("barrier", 2)[side]) & (room > 0)
                 | (way * earlier_speed > 0) & (outward <= 0)
-                | rising & (4 * stiffness <= lane.alpha * lane.alpha) & (outward >= 0) & (outward <= 0.5 * lane.alpha * room)
+                | rising
+                & (4 * stiffness <= lane.alpha * lane.alpha)
+                & (outward >= 0)
+                & (outward <= 0.5 * lane.alpha * room)
             )
         lane.put(mask, closed=[where(side, 1, 0) for side in closed])
         halt(lane, mask & closed[0] & closed[1], Stop.LOCKED)

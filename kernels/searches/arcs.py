@@ -42,7 +42,9 @@ def follow(
         **loops.shape.lane_inputs(origin - skip, below=True),
     }
     stepping = Stepping(rtol=1e-10, atol=tolerance, budget=20_000 + 4 * loops.shape.piece_count)
-    found = solve(Arc(detector_for(loops.shape), spreading), loops.size, inputs, stepping, pieces=loops.shape.pieces)
+    found = solve(
+        Arc(detector_for(loops.shape), spreading), loops.size, inputs, stepping, pieces=loops.shape.pieces
+    )
     stop = found["stop"]
     gained = np.where(stop == Stop.ARRIVED, found["y_0"], np.where(stop == Stop.STALLED, -np.inf, np.nan))
     # An error made at speed y is an error in energy, so it grows as the orbit slows down.
@@ -69,7 +71,9 @@ def from_rest(loops: Planar, gamma: Values, origin: Values, length: Values) -> t
     return skip, np.sqrt(2 * np.abs(e) * skip) + 2 / 3 * damping * skip + loops.beta * (e - slope * skip)
 
 
-def _along_eigenvector(loops: Planar, shape: Polyline, gamma: Values, saddle: Values, length: Values) -> tuple[Values, Values]:
+def _along_eigenvector(
+    loops: Planar, shape: Polyline, gamma: Values, saddle: Values, length: Values
+) -> tuple[Values, Values]:
     """On the saddle's own piece the separatrix is a straight line. At a jump it starts from rest."""
     fall = -shape.saddle_slope(gamma)
     jump = np.isinf(fall)

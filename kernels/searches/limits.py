@@ -18,8 +18,6 @@ from .signals import MOST_PERIODS, SignalBench, ripple_periods
 from .simulate import pull_in_bound, signal_lock_in, simulated_limit
 from .steps import Bench
 
-_SERIES_UP_TO = 2.0  # in units where v peaks at 1; the series is then within 4%
-
 
 def bench_for(loops: Loops) -> Bench:
     return PlanarBench(loops) if isinstance(loops, Planar) else Bench(loops)
@@ -44,7 +42,9 @@ class Limits:
     def pull_in(self) -> Range:
         loops = self.loops
         if isinstance(loops, Linear):
-            return self._where_stable(lambda some, which: pull_in_bound(Bench(some), self.hold_in.value[which], self.rtol))
+            return self._where_stable(
+                lambda some, which: pull_in_bound(Bench(some), self.hold_in.value[which], self.rtol)
+            )
         if not loops.integrating:
             return pull_in(loops, self.rtol)
         # A detector with a mean drives a PI loop away from far enough out, so infinity is then only a bound.
@@ -74,8 +74,10 @@ class Limits:
             return self._missing(Status.NOT_APPLICABLE)
         series = 1 + loops.beta / 3 + loops.beta**2 * (5 - 6 * np.log(2)) / 18
         exact = step_limit(loops, LOCK_IN, 1e-9)
-        status = np.where(loops.beta > _SERIES_UP_TO, Status.BETA_TOO_LARGE, exact.status)
-        return Range.of(series, np.abs(series - exact.value) + exact.error, status)
+        error = np.abs(series - exact.value) + exact.error
+        return Range.of(
+            series, error, np.where(error < 0.01 * exact.value, exact.status, Status.BETA_TOO_LARGE)
+        )
 
     def signal_lock_in(self, free: Array) -> Range:
         def search(some: Linear, which: Array) -> Range:
@@ -93,7 +95,9 @@ class Limits:
         if isinstance(loops, Linear):
             if self.method == "separatrix":
                 return self._missing(Status.NOT_APPLICABLE)
-            return self._where_stable(lambda some, which: simulated_limit(Bench(some), kind.origin, ceiling[which], self.rtol))
+            return self._where_stable(
+                lambda some, which: simulated_limit(Bench(some), kind.origin, ceiling[which], self.rtol)
+            )
         if self.method != "simulate":
             return step_limit(loops, kind, self.rtol)
         found = simulated_limit(PlanarBench(loops), kind.origin, ceiling, self.rtol)
@@ -107,10 +111,14 @@ class Limits:
 
     def _limit_if_undamped(self, status: Array | Status) -> Array:
         assert isinstance(self.loops, Planar)
-        return np.where(self.loops.integrating & (self.loops.beta == 0) & (status == Status.OK), Status.LIMIT, status)
+        return np.where(
+            self.loops.integrating & (self.loops.beta == 0) & (status == Status.OK), Status.LIMIT, status
+        )
 
     def _missing(self, status: Status) -> Range:
-        return Range.of(np.full(self.loops.size, np.nan), np.nan, spread(status, self.loops.size), Mechanism.UNKNOWN)
+        return Range.of(
+            np.full(self.loops.size, np.nan), np.nan, spread(status, self.loops.size), Mechanism.UNKNOWN
+        )
 
     def _where_stable(self, search: Callable[[Linear, Array], Range]) -> Range:
         found, loops = self._missing(Status.UNSTABLE), self.loops.as_linear()

@@ -30,6 +30,7 @@ class Levels:
     def __init__(self, hold: float, rtol: float) -> None:
         self.hold, self.gap = hold, float(np.clip(rtol / 10, 1e-11, 1e-7))
         self.top = 1 - np.sqrt(self.gap)
+        self.floor = rtol / 5  # the root finder's own estimate can be small by chance
 
     def gamma(self, x: Array) -> Array:
         return self.hold * x * (2 - x)
@@ -44,7 +45,7 @@ class Levels:
     def read(self, root: Root) -> tuple[Array, Array]:
         """γ and its error. With no root below hold-in, it is hold-in exactly."""
         held = root.x >= self.top
-        error = self.per_x(root.x) * root.error + self.hold * root.error**2
+        error = self.per_x(root.x) * root.error + self.hold * root.error**2 + self.floor * self.gamma(root.x)
         return np.where(held, self.hold, self.gamma(root.x)), np.where(held, self.gap * self.hold, error)
 
 
@@ -62,14 +63,18 @@ def _old_phase(loops: Planar, kind: StepKind, gamma: Values) -> Values:
 def _tolerance(loops: Planar, kind: StepKind, size: Array, rtol: float) -> Array:
     """The error allowed in each step, for a u whose errors count against `size`."""
     if kind.from_saddle:  # the arc ends slowly, near the next saddle, which magnifies its errors
-        size = size * np.minimum(1, np.sqrt(loops.alpha + loops.beta) if not loops.integrating else 3 * loops.beta)
+        size = size * np.minimum(
+            1, np.sqrt(loops.alpha + loops.beta) if not loops.integrating else 3 * loops.beta
+        )
     return np.maximum(min(rtol, 1e-5) / 40 * size, 2e-16 * (1 + loops.beta))
 
 
 def _upward_limit(loops: Planar, kind: StepKind, rtol: float) -> Range:
     span = 1 - kind.origin
     if loops.integrating:
-        arc = separatrix(loops, 0.0, _old_phase(loops, kind, 0.0), _tolerance(loops, kind, 1 + loops.beta, rtol))
+        arc = separatrix(
+            loops, 0.0, _old_phase(loops, kind, 0.0), _tolerance(loops, kind, 1 + loops.beta, rtol)
+        )
         undamped = loops.beta == 0
         # Without damping the separatrix joins the saddles; with a biased detector it may fall short of the next.
         none = kind.from_saddle & (undamped & (loops.shape.mean <= 1e-14) | np.isneginf(arc.gain))
@@ -79,7 +84,9 @@ def _upward_limit(loops: Planar, kind: StepKind, rtol: float) -> Range:
     levels = Levels(hold_level(loops.shape), rtol)
     gamma, error = np.full(loops.size, levels.hold), np.zeros(loops.size)
     second_order = np.flatnonzero(loops.kappa > 0)
-    gamma[second_order], error[second_order] = levels.read(_lead_lag_root(loops.take(second_order), kind, levels, rtol))
+    gamma[second_order], error[second_order] = levels.read(
+        _lead_lag_root(loops.take(second_order), kind, levels, rtol)
+    )
     return Range.of(gamma / loops.alpha, error / loops.alpha)
 
 
@@ -91,7 +98,7 @@ def _lead_lag_root(loops: Planar, kind: StepKind, levels: Levels, rtol: float) -
     def margin(x: Array, which: Array) -> tuple[Array, Array]:
         some, gamma = loops.take(which), levels.gamma(x)
         pushed = take(kick, which) * gamma
-        tolerance = _tolerance(some, kind, pushed + some.beta * gamma, rtol)
+        tolerance = _tolerance(some, kind, pushed, rtol)
         arc = separatrix(some, gamma, _old_phase(some, kind, gamma), tolerance)
         return arc.gain - pushed, arc.error
 
@@ -101,4 +108,6 @@ def _lead_lag_root(loops: Planar, kind: StepKind, levels: Levels, rtol: float) -
         free = free * np.minimum(1, 2 * np.sqrt(alpha + beta / 3))
     slope = kick + beta + free / 2
     guess = levels.x(levels.hold * (beta + free + 1.5 * alpha * loops.kappa) / slope)
-    return falling_root(margin, guess, -slope * levels.per_x(guess), 0.0, levels.top, rtol=rtol / 4, trust=1e-3)
+    return falling_root(
+        margin, guess, -slope * levels.per_x(guess), 0.0, levels.top, rtol=rtol / 4, trust=1e-3
+    )

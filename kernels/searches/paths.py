@@ -1,6 +1,7 @@
 """Trajectories: the state of each loop at given times."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,24 +14,38 @@ from ..stepping.solve import Stepping, solve
 
 
 def sample(
-    loops: Linear, detector: Detector, inputs: Mapping[str, Values], times: Array, clock: Values, stepping: Stepping
+    loops: Linear,
+    detector: Detector,
+    inputs: Mapping[str, Values],
+    times: Array,
+    clock: Values,
+    stepping: Stepping,
+    wanted: Array,
 ) -> Array:
-    """States (θ, x) by component, loop and time, at the rising `times` · `clock`. NaN where the steps ran out."""
+    """States (θ, x) by component, loop and time, at the rising `times` · `clock`. NaN unless `wanted` and finished."""
     states = np.empty((loops.order + 1, loops.size, times.size))
     first = int(times[0] == 0)
     if first:
         states[0, :, 0], states[1:, :, 0] = inputs["theta"], inputs["x"]
     if times[-1] == 0:
-        return states
+        return np.where(wanted[:, None], states, np.nan)
+    if not wanted.all():
+        stepping = replace(stepping, budget=wanted * stepping.budget)
     # The last time is landed on, so a run that wants no other needs no interpolant.
     on_the_way = np.append(times[first:-1], np.inf)
     place = np.arange(first, first + states[0].size, times.size, dtype=float)
-    inputs = {**inputs, "duration": times[-1] * clock, "clock": clock, "place": place, "stride": states[0].size}
+    inputs = {
+        **inputs,
+        "duration": times[-1] * clock,
+        "clock": clock,
+        "place": place,
+        "stride": states[0].size,
+    }
     tables = {"pieces": loops.shape.pieces, "times": on_the_way, "samples": states.reshape(-1)}
     found = solve(Samples(detector, loops.order), loops.size, inputs, stepping, **tables)
     for i, component in enumerate(states):
         component[:, -1] = found[f"y_{i}"]
-    states[:, (found["stop"] != Stop.ARRIVED) | ~np.isfinite(found["y_0"])] = np.nan
+    states[:, ~wanted | (found["stop"] != Stop.ARRIVED) | ~np.isfinite(found["y_0"])] = np.nan
     return states
 
 

@@ -30,7 +30,13 @@ class PlanarBench(Bench):
         (held_before, before), (held_after, gamma) = held(loops, steps.old), held(loops, steps.new)
         possible, theta, u = held_before & held_after, shape.stable(before), steps.new - steps.old
         inputs = {
-            **{"alpha": loops.alpha, "beta": loops.beta, "kappa": loops.kappa, "gamma": gamma, "theta": theta},
+            **{
+                "alpha": loops.alpha,
+                "beta": loops.beta,
+                "kappa": loops.kappa,
+                "gamma": gamma,
+                "theta": theta,
+            },
             "x": [u if loops.integrating else u * loops.kappa * possible],
             **{"saddle": shape.saddle(gamma), "saddle_area": shape.saddle_area(gamma), "mean": shape.mean},
             "edge": [shape.trough, shape.peak],
@@ -51,7 +57,9 @@ class PlanarBench(Bench):
         for way, loops in ((1, self.loops), (-1, self.loops.mirrored())):
             if (some := np.flatnonzero(upward == (way > 0))).size:
                 part = steps.take(some)
-                caught[some] = PlanarBench(loops)._caught(replace(part, old=way * part.old, new=way * part.new))
+                caught[some] = PlanarBench(loops)._caught(
+                    replace(part, old=way * part.old, new=way * part.new)
+                )
         return caught
 
     def _caught(self, steps: Steps) -> Array:
@@ -78,7 +86,9 @@ class PlanarBench(Bench):
         undamped = (self.loops.beta[steps.index] == 0) & self.loops.integrating
         endless = np.zeros(steps.size, bool)
         endless[undamped] = self.first_verdict(steps.take(undamped)) == Verdict.SLIPPED
-        found = super().figures(replace(steps, old=np.where(endless, steps.new, steps.old)), np.where(undamped, np.inf, band))
+        found = super().figures(
+            replace(steps, old=np.where(endless, steps.new, steps.old)), np.where(undamped, np.inf, band)
+        )
         found.peak[endless] = np.inf
         found.cycles[endless] = np.copysign(np.inf, steps.new - steps.old)[endless]
         found.settling[undamped & (found.peak > band)] = np.inf

@@ -51,11 +51,11 @@ def _difference(back: Array, forth: Array) -> Array:
 
 def _sensitivity(loops: Planar, u: Values) -> Array:
     """Roughly, how fast the shortfall drops with γ."""
-    return TURN * loops.kappa / (2 * np.sqrt(loops.kappa) + u + loops.beta / 2)
+    return TURN / (2 + u + loops.beta)
 
 
 def _tolerance(loops: Planar, gamma: Array, u: Values, rtol: float) -> Array:
-    return np.maximum(min(rtol, 1e-5) / 40 * gamma, 2e-16) * _sensitivity(loops, u)
+    return np.maximum(min(rtol, 1e-5) / 200 * gamma, 1e-15) * _sensitivity(loops, u)
 
 
 def pull_in(loops: Planar, rtol: float) -> Range:
@@ -69,7 +69,7 @@ def upward_pull_in(loops: Planar, rtol: float, up_to: float) -> tuple[Range, Arr
     """The limit for rotations with θ̇ > 0 and γ below `up_to`, and the u at which the first one passes the saddle."""
     shape, alpha, beta = loops.shape, loops.alpha, loops.beta
     levels = Levels(up_to, rtol)
-    gamma, error, u = np.full(loops.size, levels.hold), np.zeros(loops.size), np.zeros(loops.size)
+    gamma, error, u = np.full(loops.size, levels.hold), np.full(loops.size, levels.gap), np.zeros(loops.size)
     least_damping = alpha + beta * np.maximum(shape.steepest_fall, -1e100)
     possible = (loops.kappa > 0) & (least_damping < 2 * np.sqrt(shape.steepest_rise))
 
@@ -117,19 +117,25 @@ def _separatrix_loop(loops: Planar, levels: Levels, rtol: float) -> tuple[Array,
         some, gamma = loops.take(which), levels.gamma(x)
         middle, tolerance = some.shape.stable(0.0), _tolerance(some, gamma, 0.0, rtol)
         reverse = some.reversed()
-        shift = reverse.shape.saddle(-gamma) - section(some, gamma)[2]  # whole turns between the two numberings
+        shift = (
+            reverse.shape.saddle(-gamma) - section(some, gamma)[2]
+        )  # whole turns between the two numberings
         back = separatrix(some, gamma, middle, tolerance)
         forth = separatrix(reverse, -gamma, TURN * np.rint(shift / TURN) - middle, tolerance)
         return _difference(back.gain, forth.gain), back.error + forth.error
 
     # Melnikov's estimate for light damping, which is 4/π · (α + β/3), kept below hold-in.
     estimate = 4 / np.pi * (loops.alpha + loops.beta / 3) / np.sqrt(loops.kappa)
-    guess = levels.x(levels.hold * np.where(estimate > 1.6, 1, np.tanh(estimate) * 0.3 + 0.7 * np.minimum(estimate, 1)))
+    guess = levels.x(
+        levels.hold * np.where(estimate > 1.6, 1, np.tanh(estimate) * 0.3 + 0.7 * np.minimum(estimate, 1))
+    )
     slope = -(_sensitivity(loops, 0.0) + loops.beta) * levels.per_x(guess)
     return levels.read(falling_root(shortfall, guess, slope, 0.0, levels.top, rtol=rtol / 4, trust=1e-3))
 
 
-def _hidden_cycle(loops: Planar, levels: Levels, start: Array, lift: Array, rtol: float) -> tuple[Array, Array, Array]:
+def _hidden_cycle(
+    loops: Planar, levels: Levels, start: Array, lift: Array, rtol: float
+) -> tuple[Array, Array, Array]:
     """The least γ over rotations with u = η + lift · β(top − γ), its error, and that u. The search is in log η."""
     size, top = loops.size, loops.shape.top
     x, slope = levels.x(start), np.full(size, np.nan)
@@ -148,11 +154,15 @@ def _hidden_cycle(loops: Planar, levels: Levels, start: Array, lift: Array, rtol
 
         first = -_sensitivity(loops.take(which), np.exp(log_eta)) * levels.per_x(x[which])
         known = np.where(np.isnan(slope[which]), first, slope[which])
-        root = falling_root(shortfall, x[which], known, 0.0, levels.top, rtol=rtol / 4, trust=1e-4)
+        root = falling_root(shortfall, x[which], known, 0.0, levels.top, rtol=rtol / 4, trust=1e-5)
         gamma, error = levels.read(root)
         x[which], slope[which] = np.where(np.isnan(root.x), x[which], root.x), root.slope
         lower = ~(gamma >= best[which]) & ~np.isnan(best[which])
-        best[which[lower]], best_error[which[lower]], best_u[which[lower]] = gamma[lower], error[lower], passing[lower]
+        best[which[lower]], best_error[which[lower]], best_u[which[lower]] = (
+            gamma[lower],
+            error[lower],
+            passing[lower],
+        )
         return np.where(np.isnan(gamma), np.nan, spreading * (1 + passing) ** 2), np.zeros(which.size)
 
     # At high gain u + βγ = β / √(1 − κ²) for the sine detector.
@@ -173,6 +183,6 @@ def _hidden_cycle(loops: Planar, levels: Levels, start: Array, lift: Array, rtol
         spreading, noise = close_the_lap(-minus_log_eta, which)
         return -np.maximum(spreading, -1e6), noise
 
-    root = falling_root(negated, -guess, -(1 + loops.beta), -high, -low, rtol=0, atol=np.sqrt(rtol) / 2)
+    root = falling_root(negated, -guess, -1.0, -high, -low, rtol=0, atol=np.sqrt(rtol) / 2)
     best[np.isnan(root.x)] = np.nan
     return best, best_error + best * np.minimum(root.error**2, rtol), best_u

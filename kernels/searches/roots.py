@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Values, spread
+from ..arrays import Array, Values, spread, take
 
 _ITERATIONS = 120
 
@@ -33,10 +33,12 @@ def falling_root(
     """Where `function(x, which)`, taken to be positive at `low`, changes sign: interpolation inside a bracket.
 
     The function returns its values and their errors. It may give −∞ for the sign alone, and NaN for failure.
-    A last correction below `trust` · |x| is accepted unseen, if the secant and the parabola agree on it.
+    A last correction is accepted unseen if the secant and the parabola agree on it, and it is below `trust` times
+    the distance to the limits, where the function need not be smooth.
     """
     size = guess.size
     root = Root(np.full(size, np.nan), np.full(size, np.nan), spread(slope, size))
+    first, last = low, high
     which, x, slope = np.arange(size), guess, root.slope.copy()
     low, high, bracketed = spread(low, size), spread(high, size), np.zeros(size, bool)
     x1 = f1 = f2 = inverse1 = np.full(size, np.nan)
@@ -47,7 +49,11 @@ def falling_root(
         f, noise = function(x, which)
         with np.errstate(all="ignore"):
             positive = f > 0
-            low, high, bracketed = np.where(positive, x, low), np.where(positive, high, x), bracketed | ~positive
+            low, high, bracketed = (
+                np.where(positive, x, low),
+                np.where(positive, high, x),
+                bracketed | ~positive,
+            )
             inverse = (x - x1) / (f - f1)  # divided differences of x over f
             measured = inverse < 0
             slope = np.where(measured, 1 / inverse, slope)
@@ -57,17 +63,25 @@ def falling_root(
             move = np.where(curved, secant + bend, secant)
 
             tolerance = atol + rtol * np.abs(x)
-            error = np.where(curved & (np.abs(move) < trust * np.abs(x)), np.abs(bend), np.abs(move))
+            trusted = curved & (
+                np.abs(move) < trust * np.minimum(x - take(first, which), take(last, which) - x)
+            )
+            error = np.where(trusted, 4 * np.abs(bend), np.abs(move))
             inside = (x + move >= low) & (x + move <= high)
-            converged = inside & (error < tolerance) & (measured | (error < 0.01 * tolerance))
+            converged = inside & (error < tolerance) & measured
             closed = high - low <= np.where(bracketed, tolerance, 0)
             done = converged | closed | np.isnan(f)
             answer = np.where(converged, x + move, np.where(np.isnan(f), np.nan, (low + high) / 2))
-            error = np.where(converged, error, high - low) + np.where(np.isfinite(f) & (low < high), noise / -slope, 0)
+            error = np.where(converged, error, high - low) + np.where(
+                np.isfinite(f) & (low < high), noise / -slope, 0
+            )
 
             # Bisect when interpolation leaves the bracket or creeps. The upper limit is tried only when needed.
-            lost = ~inside | (np.abs(move) > 0.5 * stride2) | (~measured & np.isfinite(f1) & bracketed)
-            following = np.where(lost, np.where(bracketed, (low + high) / 2, high), x + move)
+            least = np.where(measured, 0, np.where(np.isfinite(stride1), 4 * stride1, 2 * tolerance))
+            following = x + np.where(positive, 1, -1) * np.maximum(np.abs(move), least)
+            creeps = (np.abs(move) > 0.5 * stride2) & bracketed
+            lost = ~((following > low) & (following < high)) | creeps
+            following = np.where(lost, np.where(bracketed, (low + high) / 2, high), following)
         finished = which[done]
         root.x[finished], root.error[finished], root.slope[finished] = answer[done], error[done], slope[done]
 

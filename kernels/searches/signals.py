@@ -37,7 +37,13 @@ class SignalBench(Bench):
     def inputs(self, index: Array, w: Array, y: Array, phi: Values) -> dict[str, Values]:
         """A run at the deviation w, from the state y at the carrier's phase φ."""
         loops = self.linear.take(index)
-        flow = {"coupling": loops.coupling, "drive": loops.drive, "gamma": loops.level(w), "theta": y[0], "x": y[1:]}
+        flow = {
+            "coupling": loops.coupling,
+            "drive": loops.drive,
+            "gamma": loops.level(w),
+            "theta": y[0],
+            "x": y[1:],
+        }
         return {**flow, "carrier": self._carrier(index, w), "phi": phi}
 
     def _carrier(self, index: Array, w: Array) -> Array:
@@ -64,16 +70,26 @@ class SignalBench(Bench):
         nudges = np.hstack([np.zeros((size, 1)), _NUDGE * identity])
         for _ in range(5):
             trials = (y[:, None] + nudges[..., None]).reshape(size, -1)
-            ends = self._advance(np.tile(index, size + 1), np.tile(w, size + 1), trials, np.pi).reshape(size, size + 1, -1)
+            ends = self._advance(np.tile(index, size + 1), np.tile(w, size + 1), trials, np.pi).reshape(
+                size, size + 1, -1
+            )
             found &= np.isfinite(ends).all(axis=(0, 1))
-            monodromy = np.where(found[:, None, None], np.moveaxis(ends[:, 1:] - ends[:, :1], -1, 0) / _NUDGE, 0)
+            monodromy = np.where(
+                found[:, None, None], np.moveaxis(ends[:, 1:] - ends[:, :1], -1, 0) / _NUDGE, 0
+            )
             miss = np.where(found, ends[:, 0] - y, 0).T[..., None]
             correction = (np.linalg.pinv(identity - monodromy) @ miss)[..., 0].T
             y += np.clip(correction, -1, 1)
-        found &= (np.abs(correction).max(axis=0) < 1e-6) & (np.abs(np.linalg.eigvals(monodromy)).max(axis=1) < 1)
+        found &= (np.abs(correction).max(axis=0) < 1e-6) & (
+            np.abs(np.linalg.eigvals(monodromy)).max(axis=1) < 1
+        )
         monodromy[~found] = 0
         per_period = 2 * self._carrier(index, w) / np.pi
-        return found, y, per_period[:, None, None] * np.linalg.solve(monodromy + identity, monodromy - identity)
+        return (
+            found,
+            y,
+            per_period[:, None, None] * np.linalg.solve(monodromy + identity, monodromy - identity),
+        )
 
     def locked_start(self, steps: Steps) -> tuple[Array, Array]:
         """Where there is a lock before the step, and its state at the step, measured from the new lock."""
@@ -101,4 +117,6 @@ class SignalBench(Bench):
         inputs = self.inputs(index, w, y, 0.0)
         inputs["duration"] = np.pi / inputs["carrier"]
         swing = solve(Ripple(self.detector, self.linear.order), index.size, inputs, _EXACT)
-        return np.where(found, swing["highest"] - swing["lowest"], np.nan), np.where(found, swing["fastest"], np.nan)
+        return np.where(found, swing["highest"] - swing["lowest"], np.nan), np.where(
+            found, swing["fastest"], np.nan
+        )

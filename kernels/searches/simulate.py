@@ -52,9 +52,13 @@ def first_failure(trial: Trial, start: Array, ceiling: Array, rtol: float, scan:
     low, high, reason = np.zeros(size), np.full(size, np.inf), np.full(size, Verdict.LOCKED)
 
     def narrow(which: Array, w: Array) -> None:
-        verdict = trial(which, w, tolerance)
+        verdict = trial(which, w, tolerance) if which.size else which
         locked = verdict == Verdict.LOCKED
-        low[which[locked]], high[which[~locked]], reason[which[~locked]] = w[locked], w[~locked], verdict[~locked]
+        low[which[locked]], high[which[~locked]], reason[which[~locked]] = (
+            w[locked],
+            w[~locked],
+            verdict[~locked],
+        )
 
     while (which := np.flatnonzero(np.isinf(high) & (low < top) & (low < 1e12 * start))).size:
         narrow(which, np.minimum(np.maximum(2 * low, start), top)[which])
@@ -63,7 +67,9 @@ def first_failure(trial: Trial, start: Array, ceiling: Array, rtol: float, scan:
         which = np.flatnonzero((share * reach < high) & np.isfinite(reach))
         known = low[which]
         narrow(which, share * reach[which])
-        low[which] = np.where(known < high[which], np.maximum(known, low[which]), (share - 1 / scan) * reach[which])
+        low[which] = np.where(
+            known < high[which], np.maximum(known, low[which]), (share - 1 / scan) * reach[which]
+        )
 
     def unsettled() -> Array:
         # Undecided runs use their whole budget, so only a few digits are sought from them.
@@ -80,7 +86,11 @@ def first_failure(trial: Trial, start: Array, ceiling: Array, rtol: float, scan:
     _confirm(trial, np.flatnonzero(~passed & ~undecided & (low > 0)), value, error, tolerance)
     status = np.where(undecided | passed & (low < top), Status.LOWER_BOUND, Status.OK)
     nothing = undecided & (low == 0)
-    return Range.of(np.where(nothing, np.nan, value), np.where(nothing, np.nan, error), np.where(nothing, Status.OK, status))
+    return Range.of(
+        np.where(nothing, np.nan, value),
+        np.where(nothing, np.nan, error),
+        np.where(nothing, Status.OK, status),
+    )
 
 
 def _confirm(trial: Trial, which: Array, value: Array, error: Array, tolerance: float) -> None:
@@ -89,7 +99,9 @@ def _confirm(trial: Trial, which: Array, value: Array, error: Array, tolerance: 
         if not which.size:
             return
         w = np.concatenate([np.maximum(value[which] - error[which], 0), value[which] + error[which]])
-        below, above = trial(np.tile(which, 2), w, max(tolerance / 100, 1e-15)).reshape(2, -1) == Verdict.LOCKED
+        below, above = (
+            trial(np.tile(which, 2), w, max(tolerance / 100, 1e-15)).reshape(2, -1) == Verdict.LOCKED
+        )
         which = which[above | ~below]
         error[which] *= 4
 
@@ -104,7 +116,9 @@ def simulated_limit(bench: Bench, origin: float, ceiling: Array, rtol: float) ->
     if origin and np.ndim(loops.leak):  # where the filter integrates, only the size of a step matters
         which = np.flatnonzero(found.value > 2 * found.error)
         inside = (found.value - 2 * found.error)[which]
-        worse = _trial(bench, _OTHER_STEPS)(which, inside, min(rtol, 1e-6)) == Verdict.SLIPPED
+        worse = (
+            _trial(bench, _OTHER_STEPS)(which, inside, min(rtol, 1e-6) / 30) if which.size else which
+        ) == Verdict.SLIPPED
         if (which := which[worse]).size:
             trial = _trial(bench, _OTHER_STEPS, loop=which)
             found.put(which, first_failure(trial, start[which], inside[worse], rtol, _SCAN))
@@ -135,7 +149,11 @@ def pull_in_bound(bench: Bench, ceiling: Array, rtol: float) -> Range:
     loops = bench.linear
     phases, origins = (grid.ravel() for grid in np.meshgrid(TURN * (np.arange(8) + 0.5) / 8, [0.0, -1.0]))
     ways = np.array([1.0] if loops.shape.odd else [1.0, -1.0])
-    phases, origins, ways = np.tile(phases, ways.size), np.tile(origins, ways.size), np.repeat(ways, phases.size)
+    phases, origins, ways = (
+        np.tile(phases, ways.size),
+        np.tile(origins, ways.size),
+        np.repeat(ways, phases.size),
+    )
     top = np.minimum(ceiling, 64.0) if np.ndim(loops.leak) == 0 else ceiling
 
     def trial(which: Array, w: Array, tolerance: float) -> Array:
@@ -144,11 +162,13 @@ def pull_in_bound(bench: Bench, ceiling: Array, rtol: float) -> Range:
         launch, some = bench.launch(steps), loops.take(index)
         old = ((ways * origins)[:, None] * (top[which] if np.ndim(loops.leak) else w)).ravel()
         theta = launch.centre[0] + np.repeat(phases, which.size)
-        launch = replace(launch, inputs=flow_inputs(some, launch.inputs["gamma"], theta, some.rest * (old - new)))
+        launch = replace(
+            launch, inputs=flow_inputs(some, launch.inputs["gamma"], theta, some.rest * (old - new))
+        )
         rotates = Bench.never_settles(bench, steps, launch).reshape(phases.size, -1).any(axis=0)
         return np.where(rotates, Verdict.NO_LOCK, Verdict.LOCKED)
 
-    found = first_failure(trial, top / 16, top, max(rtol, 1e-4), scan=1)
+    found = first_failure(trial, top / 16, top, max(rtol, 1e-4), scan=8)
     none = found.value >= top
     value, error = np.where(none, ceiling, found.value + found.error), np.where(none, 0, 2 * found.error)
     return Range.of(value, error, Status.UPPER_BOUND, spread(Mechanism.UNKNOWN, loops.size))

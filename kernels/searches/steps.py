@@ -116,7 +116,9 @@ class Bench:
             final = np.where(elsewhere, found["y_0"], final)
         peak = np.maximum(found["peak"], np.abs(final - launch.inputs["theta"]))
         ended = np.isin(found["stop"], (Stop.LOCKED, Stop.RESTING))
-        return Figures(*(np.where(ended, figure, np.nan) for figure in (peak, cycles + 0.0, found["settled"])))
+        return Figures(
+            *(np.where(ended, figure, np.nan) for figure in (peak, cycles + 0.0, found["settled"]))
+        )
 
     def launch(self, steps: Steps) -> Launch:
         loops = self.linear.take(steps.index)
@@ -132,11 +134,11 @@ class Bench:
     def trap(self, steps: Steps, loops: Linear, centre: Values) -> Trap:
         if np.ndim(loops.leak):
             return lyapunov_trap(loops, centre)
-        return Trap(*(take(part, steps.index) for part in vars(self._only_trap).values()))
+        return Trap(*(take(part, steps.index) for part in vars(self._trap_at_zero).values()))
 
     @cached_property
-    def _only_trap(self) -> Trap:
-        """Loops that integrate lock at the same phase whatever the deviation."""
+    def _trap_at_zero(self) -> Trap:
+        """For w = 0; and so for every w, in loops that integrate."""
         return lyapunov_trap(self.linear, self.linear.shape.stable(0.0))
 
     def saddle(self, steps: Steps, launch: Launch) -> Values:
@@ -144,11 +146,13 @@ class Bench:
         return launch.centre[0] + np.pi
 
     def transient(self, steps: Steps, launch: Launch, band: Values, **planar: Any) -> dict[str, Array]:
-        patience = np.maximum(200, 2 * launch.trap.decay_time)
+        patience = 0.0 if planar else np.maximum(200, 2 * self._trap_at_zero.decay_time[steps.index])
         inputs = {"band": band, "saddle": self.saddle(steps, launch), "patience": patience, **planar}
         return self._run(Transient(self.detector, self.linear.order, bool(planar)), steps, launch, inputs)
 
-    def _run(self, problem: Response, steps: Steps, launch: Launch, more: dict[str, Values]) -> dict[str, Array]:
+    def _run(
+        self, problem: Response, steps: Steps, launch: Launch, more: dict[str, Values]
+    ) -> dict[str, Array]:
         stepping, shape = steps.stepping, self.loops.shape
         inputs = {
             **launch.inputs,

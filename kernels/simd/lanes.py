@@ -153,7 +153,9 @@ Real: TypeAlias = Lanes | float
 
 
 def lanes(number: Real) -> Lanes:
-    return number if isinstance(number, Lanes) else Lanes(filled(ir.DoubleType(), float(number)), float(number))
+    return (
+        number if isinstance(number, Lanes) else Lanes(filled(ir.DoubleType(), float(number)), float(number))
+    )
 
 
 def where(mask: Mask, chosen: Real, otherwise: Real) -> Lanes:

@@ -44,6 +44,7 @@ class Memory:
         self._pointer = pointer
         self.rows = rows
         self.touched: set[int] = set()
+        self.written: set[int] = set()
         self.pieces, self.times, self.samples = map(Table, tables)
 
     def _address(self, name: str) -> Any:
@@ -72,5 +73,5 @@ class Memory:
             number = where(value, 1, 0) if isinstance(value, Mask) else lanes(value)
             if mask is not None:
                 number = where(mask, number, getattr(self, name))
-            self.rows.setdefault(name, len(self.rows))
+            self.written.add(self.rows.setdefault(name, len(self.rows)))
             builder().store(number.value, self._address(name), align=8)

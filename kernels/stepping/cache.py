@@ -27,7 +27,9 @@ from .methods import Method
 from .stepper import Problem
 
 _log = logging.getLogger("pllsweep")
-_SOURCES = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).parents[1].rglob("*.py"))))).hexdigest()
+_SOURCES = hashlib.sha256(
+    b"".join(map(Path.read_bytes, sorted(Path(__file__).parents[1].rglob("*.py"))))
+).hexdigest()
 _DIGEST_SIZE = 32
 
 _loaded: dict[tuple[Problem, Method, tuple[str, ...]], Any] = {}
@@ -47,7 +49,9 @@ def kernel(problem: Problem, method: Method, inputs: tuple[str, ...]) -> Callabl
 def _load_or_build(problem: Problem, method: Method, inputs: tuple[str, ...]) -> Any:
     processor = cpu_target.target_context.codegen().magic_tuple()
     versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__, str(numba.config.OPT))
-    digest = hashlib.sha256(repr((problem, method, inputs, _SOURCES, processor, versions)).encode()).hexdigest()
+    digest = hashlib.sha256(
+        repr((problem, method, inputs, _SOURCES, processor, versions)).encode()
+    ).hexdigest()
     name = f"{type(problem).__name__.lower()}_{digest[:32]}"
     for folder in _folders():
         if (compiled := _read(folder / name)) is not None:

@@ -23,14 +23,14 @@ _FLAT, _GRID, _INDEX = types.float64[::1], types.float64[:, ::1], types.int64[::
 _SIGNATURE = types.boolean(_GRID, _INDEX, _FLAT, _FLAT, _FLAT, _GRID, _FLAT, _FLAT, _INDEX)
 
 
-def _dry_run(body: Callable[[Memory], None], rows: dict[str, int]) -> set[int]:
-    """Trace `body` into a scratch module, to learn which rows it creates and touches."""
+def _dry_run(body: Callable[[Memory], None], rows: dict[str, int]) -> Memory:
+    """Trace `body` into a scratch module, to learn which rows it creates, reads and writes."""
     signature = ir.FunctionType(ir.VoidType(), [ir.DoubleType().as_pointer()])
     function = ir.Function(ir.Module(), signature, "scratch")
     with writing_to(ir.IRBuilder(function.append_basic_block())):
         lane = Memory(function.args[0], rows, function.args * 3)
         body(lane)
-    return lane.touched
+    return lane
 
 
 def _as_intrinsic(body: Callable[[Memory], None], rows: dict[str, int]) -> Any:
@@ -53,18 +53,30 @@ def _as_intrinsic(body: Callable[[Memory], None], rows: dict[str, int]) -> Any:
 def build(problem: Problem, method: Method, inputs: tuple[str, ...], name: str) -> Any:
     """Compile a problem into a Numba dispatcher."""
     rows = {row: i for i, row in enumerate(inputs)}
-    _dry_run(partial(begin, problem, method), rows)
+    first, later = (_dry_run(partial(body, problem, method), rows) for body in (begin, advance))
+    assert min(first.written) >= len(inputs), "the queue's shared inputs must outlast each point"
     reported = np.array([rows[row] for row in ("stop", *problem.outputs)]) * WIDTH
-    kept = _dry_run(partial(advance, problem, method), rows) | {rows[row] for row in problem.outputs}
-    moved = np.array(sorted(row for row in kept if row >= len(inputs))) * WIDTH
-    inputs_moved = np.array([row in kept for row in range(len(inputs))])
-    begin_all, advance_all = (_as_intrinsic(partial(body, problem, method), rows) for body in (begin, advance))
+    # A lane takes over what steps use; an input that they only read, only if it varies between points.
+    kept = later.touched | {rows[row] for row in problem.outputs}
+    moved = np.array(sorted(kept & first.written | later.written)) * WIDTH
+    inputs_moved = np.array([row in kept - later.written for row in range(len(inputs))])
+    begin_all, advance_all = (
+        _as_intrinsic(partial(body, problem, method), rows) for body in (begin, advance)
+    )
     used, stop, live = len(rows) * WIDTH, rows["stop"] * WIDTH, float(Stop.RUNNING)
     assert len(rows) <= MAX_ROWS
     u = numba.uint64  # unsigned indices need no test for wrapping round
 
     def drive(
-        table: Any, varying: Any, pieces: Any, times: Any, samples: Any, results: Any, lanes: Any, queue: Any, owner: Any
+        table: Any,
+        varying: Any,
+        pieces: Any,
+        times: Any,
+        samples: Any,
+        results: Any,
+        lanes: Any,
+        queue: Any,
+        owner: Any,
     ) -> bool:
         """Run points until all are done (True) or it is time for a break (False).
 

@@ -78,7 +78,9 @@ class Rk4:
     def attempt(self, equation: Equation, t: Lanes, y: State, rate: State, h: Lanes) -> Attempt:
         stages = _Stages(RK4, equation, t, y, rate, h)
         k = stages.through(4)
-        return Attempt(stages.states[4], k[4], cache(lambda i: Curve.nested(stages.hermite(i, 4), [False, True, False])))
+        return Attempt(
+            stages.states[4], k[4], cache(lambda i: Curve.nested(stages.hermite(i, 4), [False, True, False]))
+        )
 
 
 @dataclass(frozen=True)
@@ -142,7 +144,9 @@ def _factorise(shift: Lanes, jacobian: Sequence[State]) -> Callable[[State], Sta
     polynomials there: all positive in a stable loop.
     """
     size = len(jacobian)
-    m = [[shift - entry if i == j else -entry for j, entry in enumerate(row)] for i, row in enumerate(jacobian)]
+    m = [
+        [shift - entry if i == j else -entry for j, entry in enumerate(row)] for i, row in enumerate(jacobian)
+    ]
     for p in reversed(range(size)):
         m[p][p] = 1 / m[p][p]
         for i in range(p):

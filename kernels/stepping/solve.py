@@ -53,7 +53,9 @@ def solve(
     return dict(zip(("stop", *problem.outputs), results, strict=True))
 
 
-def run(problem: Problem, method: Method, count: int, rows: Mapping[str, Values], tables: tuple[Array, ...]) -> Array:
+def run(
+    problem: Problem, method: Method, count: int, rows: Mapping[str, Values], tables: tuple[Array, ...]
+) -> Array:
     """One method's results: a row for `stop`, then one for each output."""
     results = np.empty((1 + len(problem.outputs), count))
     if not count:

@@ -110,7 +110,9 @@ def advance(problem: Problem, method: Method, lane: Memory) -> None:
         lands = end_time >= horizon
         h, end_time = where(lands, maximum(horizon - t, 1e-100), h), where(lands, horizon, end_time)
 
-    equation = Equation(*(partial(part, lane) for part in (problem.derivative, problem.jacobian, problem.weights)))
+    equation = Equation(
+        *(partial(part, lane) for part in (problem.derivative, problem.jacobian, problem.weights))
+    )
     attempt = method.attempt(equation, t, y, rate, h)
     accepted, squared_error = active, lanes(0)
     if attempt.squared_error is not None:
@@ -122,7 +124,17 @@ def advance(problem: Problem, method: Method, lane: Memory) -> None:
         lane.put(active, h=where(accepted & lands, maximum(proposed, lane.h), proposed))
 
     step = Step(
-        accepted, t, h, y, rate, end_time, attempt.end, attempt.end_rate, attempt.curve, squared_error, lanes(1)
+        accepted,
+        t,
+        h,
+        y,
+        rate,
+        end_time,
+        attempt.end,
+        attempt.end_rate,
+        attempt.curve,
+        squared_error,
+        lanes(1),
     )
     problem.finish(lane, step)
     lane.put(accepted, t=step.end_time, y=step.end, rate=step.end_rate)

@@ -1,0 +1,1 @@
+"""A Loop in, a Dataset out."""

@@ -1,0 +1,218 @@
+"""What a frequency step does to a locked loop."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..kernels.arrays import Array, Values, blocks, take
+from ..kernels.codes import Status, Verdict
+from ..kernels.loops.batches import Planar
+from ..kernels.loops.scaling import Family
+from ..kernels.searches.limits import bench_for
+from ..kernels.searches.paths import rk4_is_unstable
+from ..kernels.searches.signals import MOST_PERIODS, SignalBench, ripple_periods
+from ..kernels.searches.steps import Bench, Steps
+from ..model.loop import Loop
+from ..model.parameters import Allowed, Parameter, checked
+from .flat import FlatLoops, flatten, grid_shape
+from .grid import Arrays, over_grid
+from .options import CARRIER_TOO_FAST, Integration, is_signal_model, names_among, require_loop, scalar
+from .variables import RIPPLE, STEP, TRANSIENT, VARIABLES, variables_of
+
+_STATUS_FROM_VERDICT = np.array(
+    [Status[{"LOCKED": "OK", "SLIPPED": "OK"}.get(verdict.name, verdict.name)] for verdict in Verdict],
+    np.int8,
+)
+
+
+def step(
+    loop: Loop,
+    omega: Parameter,
+    quantities: Sequence[str] | str | None = None,
+    *,
+    omega_from: Parameter = None,
+    model: str = "phase",
+    carrier_phase: Parameter = None,
+    integrator: str = "adaptive",
+    rtol: float = 1e-9,
+    atol: float | None = None,
+    dt: float | None = None,
+    settle_band: float = 0.01,
+    max_steps: int = 5_000_000,
+) -> xr.Dataset:
+    """Step the deviation of a locked loop from `omega_from` (by default −omega) to `omega`, in rad/s.
+
+    quantities: `verdict` is always given; peak_phase, cycles_slipped and settling_time on request. The signal model
+        adds phase_ripple and frequency_ripple, and steps when the carrier's phase is `carrier_phase` (by default 0).
+    integrator: "adaptive", with `rtol` and `atol` (by default rtol / 1000), or "rk4", with `dt` in seconds.
+    settle_band: how close to its final value, in rad, θ must stay to have settled.
+    max_steps: after this many steps without evidence, a run is `undecided`.
+    """
+    options = {"integrator": integrator, "rtol": rtol, "atol": atol, "dt": dt, "max_steps": max_steps}
+    request = StepRequest.of(loop, quantities, model=model, settle_band=settle_band, **options)
+    inputs = step_inputs(omega, omega_from, carrier_phase, request.signals)
+    if request.signals:
+        refuse_hopeless(loop)
+
+    def compute(values: Arrays) -> Arrays:
+        return request.compute(loop._with(values), **{name: values[name] for name in inputs})
+
+    return over_grid(compute, {**loop._parameters(), **inputs}, request.names)
+
+
+def step_inputs(omega: Parameter, omega_from: Parameter, carrier_phase: Parameter, signals: bool) -> Arrays:
+    if carrier_phase is not None and not signals:
+        raise ValueError("carrier_phase is only for model 'signal'")
+    optional = {"omega_from": omega_from, "carrier_phase": carrier_phase}
+    inputs = {"omega": omega, **{name: value for name, value in optional.items() if value is not None}}
+    return {name: checked(name, value, Allowed.FINITE) for name, value in inputs.items()}
+
+
+def refuse_hopeless(loop: Loop) -> None:
+    """For a single loop. In a grid such points get a status instead."""
+    if loop._is_single():
+        for family in FlatLoops(loop, 1).families():
+            if ripple_periods(family.loops.as_linear(), loop.vco_free / family.rate) > MOST_PERIODS:
+                raise ValueError(CARRIER_TOO_FAST)
+
+
+@dataclass(frozen=True)
+class StepRequest:
+    """A checked request, which can be computed for the whole of a grid or for any part of it."""
+
+    quantities: tuple[str, ...]
+    signals: bool
+    integration: Integration
+    settle_band: float
+
+    @staticmethod
+    def of(
+        loop: Loop,
+        quantities: Sequence[str] | str | None,
+        *,
+        model: str = "phase",
+        integrator: str = "adaptive",
+        rtol: Any = 1e-9,
+        atol: Any = None,
+        dt: Any = None,
+        settle_band: Any = 0.01,
+        max_steps: Any = 5_000_000,
+    ) -> "StepRequest":
+        require_loop(loop)
+        signals = is_signal_model(loop, model)
+        names = names_among(
+            ["verdict", *(RIPPLE if signals else ())] if quantities is None else quantities, STEP
+        )
+        if not signals and (wrong := [name for name in names if name in RIPPLE]):
+            raise ValueError(
+                f"{wrong[0]} applies only to model 'signal'; these apply here: verdict, {', '.join(TRANSIENT)}"
+            )
+        integration = Integration.of(integrator, rtol, atol, dt, max_steps)
+        quantities = tuple(dict.fromkeys(("verdict", *names)))
+        return StepRequest(quantities, signals, integration, scalar("settle_band", settle_band, 1e-7, 1.5))
+
+    @property
+    def names(self) -> list[str]:
+        return [name for quantity in self.quantities for name in variables_of(quantity)]
+
+    def batch_size(self, loop: Loop) -> int:
+        """About how many points make a tenth of a second's work."""
+        if self.signals:
+            return 1 << 9
+        return 1 << 13 if loop.filter._order > 1 or len(self.quantities) > 1 else 1 << 20
+
+    def compute(self, loop: Loop, omega: Any, omega_from: Any = None, carrier_phase: Any = 0.0) -> Arrays:
+        """For parameters that broadcast as NumPy arrays. What depends on the loop alone is worked out once for each."""
+        loop_shape = grid_shape(*loop._parameters().values())
+        shape = np.broadcast_shapes(loop_shape, grid_shape(omega, omega_from, carrier_phase))
+        flat, size = FlatLoops.of(loop, loop_shape), int(np.prod(shape))
+        results = {name: VARIABLES[name].blank(size) for name in self.names}
+        for family in flat.families():
+            place, unit = np.full(flat.size, -1), np.full(flat.size, np.nan)
+            harmonic = take(flat.harmonic, family.which)
+            place[family.which], unit[family.which] = np.arange(family.which.size), harmonic / family.rate
+            index, unit = (
+                np.broadcast_to(place.reshape(loop_shape), shape).reshape(-1),
+                unit.reshape(loop_shape),
+            )
+            new = np.broadcast_to(omega * unit, shape).reshape(-1)
+            old = None if omega_from is None else np.broadcast_to(omega_from * unit, shape).reshape(-1)
+            phase = flatten(np.mod(carrier_phase, np.pi), shape)
+            free = take(flat.loop.vco_free, family.which) / family.rate if self.signals else None
+            bench = bench_for(family.loops) if free is None else SignalBench(family.loops.as_linear(), free)
+            for points, steps in self._batches(family, index, old, new, phase):
+                for name, values in self._apply(bench, steps, family.rate, harmonic).items():
+                    results[name][points] = values
+        return {name: values.reshape(shape) for name, values in results.items()}
+
+    def _batches(
+        self, family: Family, index: Array, old: Array | None, new: Array, phase: Values
+    ) -> Iterator[tuple[Array | slice, Steps]]:
+        """The valid steps on a family's loops, a block at a time, and where they are in the grid."""
+        simple = isinstance(family.loops, Planar) and self.quantities == ("verdict",) and not self.signals
+        for block in blocks(index.size, 1 << 18 if simple else 1 << 13):
+            points: Array | slice = block
+            valid = (
+                np.isfinite(new[block])
+                & np.isfinite(take(phase, block))
+                & (old is None or np.isfinite(old[block]))
+            )
+            if not valid.all():
+                points = block.start + np.flatnonzero(valid)
+            if valid.any():
+                stepping = self.integration.stepping(
+                    family.rate[index[points]] if self.integration.dt else 1.0
+                )
+                before = -new[points] if old is None else old[points]
+                yield points, Steps(index[points], before, new[points], stepping, take(phase, points))
+
+    def _apply(self, bench: Bench, steps: Steps, rate: Array, harmonic: Values) -> Arrays:
+        hopeless = np.zeros(steps.size, bool)
+        if isinstance(bench, SignalBench):
+            hopeless = ripple_periods(bench.linear.take(steps.index), bench.free[steps.index]) > MOST_PERIODS
+        skipped = hopeless
+        if self.integration.dt:
+            skipped = skipped | rk4_is_unstable(
+                bench.linear.take(steps.index), steps.stepping.dt, steps.new - steps.old
+            )
+        if skipped.any():
+            verdict = np.full(steps.size, Verdict.UNDECIDED, np.int8)
+            if not skipped.all():
+                verdict[~skipped] = bench.verdict(steps.take(~skipped))
+        else:
+            verdict = bench.verdict(steps)
+        if self.quantities == ("verdict",):
+            return {"verdict": verdict}
+
+        status = np.where(hopeless, Status.CARRIER_TOO_FAST, _STATUS_FROM_VERDICT[verdict])
+        found = {"verdict": verdict, **{name: np.full(steps.size, np.nan) for name in self.quantities[1:]}}
+        settles = np.flatnonzero(status == Status.OK)
+        if settles.size:
+            for name, values in self._figures(bench, steps.take(settles), rate, harmonic).items():
+                if name in found:
+                    found[name][settles] = values
+        undamped = isinstance(bench.loops, Planar) and bench.loops.integrating & (
+            bench.loops.beta[steps.index] == 0
+        )
+        for name in self.quantities[1:]:
+            answered = np.where(
+                np.isnan(found[name]), Status.UNDECIDED, np.where(undamped, Status.LIMIT, Status.OK)
+            )
+            found[f"{name}_status"] = np.where(status == Status.OK, answered, status)
+        return found
+
+    def _figures(self, bench: Bench, steps: Steps, rate: Array, harmonic: Values) -> Arrays:
+        rate, harmonic, found = rate[steps.index], take(harmonic, steps.index), {}
+        # Two runs, since a lightly damped loop shows its peak long before it settles, if it ever does.
+        if "settling_time" in self.quantities:
+            found["settling_time"] = bench.figures(steps, self.settle_band * harmonic).settling / rate
+        if "peak_phase" in self.quantities or "cycles_slipped" in self.quantities:
+            figures = bench.figures(steps, np.inf)
+            found |= {"peak_phase": figures.peak / harmonic, "cycles_slipped": figures.cycles}
+        if isinstance(bench, SignalBench) and any(name in RIPPLE for name in self.quantities):
+            swing, speed = bench.ripple(steps.index, steps.new)
+            found |= {"phase_ripple": swing, "frequency_ripple": speed * rate}
+        return found

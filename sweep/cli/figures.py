@@ -1,0 +1,119 @@
+"""`pllsweep figures`: which sweep or loop each figure shows."""
+
+import argparse
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from .. import sweeps
+from ..analysis.phase_plane import phase_plane
+from ..analysis.ranges import ranges
+from ..analysis.trajectory import trajectory
+from ..engine.run import run
+from ..files.atomic import whole_file
+from ..model.detectors import Sine, Triangle
+from ..model.filters import PI, LeadLag
+from ..model.loop import Loop
+from ..model.parameters import choose
+from ..plots import diagrams
+from ..plots.portraits import portraits
+from ..plots.style import save
+from ..plots.transients import step_history
+
+_SWEEPS = Path(sweeps.__file__).parent
+_PI = Loop(PI(0.0633, 0.0225), Sine(), 250)
+_LEAD_LAG = Loop(LeadLag(0.0633, 0.0185), Sine(), 250)
+_PI_TITLE = r"Active PI filter, sine detector: $K_\mathrm{vco}$ = 250, $\tau_1$ = 0.0633, $\tau_2$ = 0.0225"
+_LEAD_LAG_TITLE = (
+    r"Lead-lag filter, sine detector: $K_\mathrm{vco}$ = 250, $\tau_1$ = 0.0633, $\tau_2$ = 0.0185"
+)
+
+Swept = Callable[[str], xr.Dataset]
+"""Runs the shipped sweep of that name."""
+
+
+def _diagram(draw: Callable[..., Figure], name: str, *titles: str) -> Callable[[Swept], Figure]:
+    return lambda swept: draw(swept(name), *titles)
+
+
+def _domain_at_zero(swept: Swept) -> Figure:
+    orbit = trajectory(_LEAD_LAG, 0, np.linspace(0, 0.4, 1500), state=(-2 * np.pi, -1.15))
+    return portraits([phase_plane(_LEAD_LAG, 0)], _LEAD_LAG_TITLE, orbit)
+
+
+def _step_algorithm(swept: Swept) -> Figure:
+    """Steps up and down, ever larger, until one slips."""
+    omegas, runs = [0.0], []
+    while not runs or abs(runs[-1].phase[-1]) < np.pi:
+        omegas.append(-omegas[-1] if omegas[-1] > 0 else 20 - omegas[-1])
+        runs.append(trajectory(_PI, omegas[-1], np.linspace(0, 0.5, 400), omega_from=omegas[-2]))
+    return step_history(runs, omegas, 2 * np.pi, _PI_TITLE)
+
+
+def _planes(loop: Loop, omegas: tuple[float, ...], title: str, swept: Swept) -> Figure:
+    lock_in = float(ranges(loop, "lock_in").lock_in)
+    return portraits([phase_plane(loop, omega) for omega in omegas], f"{title}; lock-in {lock_in:.2f} rad/s")
+
+
+def _averaging(swept: Swept) -> Figure:
+    waveforms = {"sinusoids": ("averaging_sine", Sine()), "square waves": ("averaging_square", Triangle())}
+    averaged = {
+        name: float(ranges(Loop(_PI.filter, detector, _PI.kvco), "lock_in").lock_in)
+        for name, (_, detector) in waveforms.items()
+    }
+    return diagrams.averaging({name: swept(sweep) for name, (sweep, _) in waveforms.items()}, averaged)
+
+
+FIGURES: dict[str, Callable[[Swept], Figure]] = {
+    "fig03": _domain_at_zero,
+    "fig04": _step_algorithm,
+    "fig05": _diagram(diagrams.lock_in_diagram, "fig05", "Active PI filter, sine detector"),
+    "fig06": _diagram(diagrams.lock_in_diagram, "fig06", "Active PI filter, triangular detector"),
+    "fig07": _diagram(diagrams.shaded_ranges, "fig07", r"Active PI filter, sine detector, $\tau_2$ = 1 s"),
+    "fig08": partial(_planes, _PI, (50, 60, 66), _PI_TITLE),
+    "fig09": _diagram(diagrams.lock_in_diagram, "fig09", "Lead-lag filter, sine detector"),
+    "fig10": _diagram(diagrams.lock_in_diagram, "fig10", "Lead-lag filter, triangular detector"),
+    "fig11": _diagram(
+        diagrams.shaded_ranges, "fig11", r"Lead-lag filter, sine detector, $\tau_2/\tau_1$ = 0.1"
+    ),
+    "fig12": partial(_planes, _LEAD_LAG, (50, 65, 68), _LEAD_LAG_TITLE),
+    "fig13": _diagram(
+        diagrams.shaded_ranges, "fig13", r"Lead-lag filter, sine detector, $\tau_2/\tau_1$ = 0.1"
+    ),
+    "approximations": _diagram(diagrams.approximations, "approximations"),
+    "averaging": _averaging,
+}
+
+
+def figures(arguments: argparse.Namespace) -> int:
+    folder = Path(arguments.out)
+    names = [
+        choose("figure", f"fig{int(name):02}" if name.isdecimal() else name, FIGURES)
+        for name in arguments.only or FIGURES
+    ]
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"{folder} is a file; --out names the folder for the figures")
+
+    def swept(name: str) -> xr.Dataset:
+        return run(
+            _SWEEPS / f"{name}.toml",
+            folder / f"{name}.zarr",
+            chunk_points=None if "averaging" in name else 4096,
+            progress=False,
+        ).load()
+
+    for name in names:
+        paths = [folder / f"{name}.{ending}" for ending in ("png", "pdf")]
+        save(FIGURES[name](swept), *paths)
+        print(f"drew {paths[0]} and .pdf", file=sys.stderr)
+    for sweep in _SWEEPS.glob("*.toml"):  # to copy and edit; an edited one is left alone
+        if not (copy := folder / "sweeps" / sweep.name).exists():
+            with whole_file(copy) as draft:
+                draft.write_bytes(sweep.read_bytes())
+    print(f"figures, data and sweep files are in {folder}")
+    return 0

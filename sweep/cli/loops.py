@@ -1,0 +1,190 @@
+"""The commands that take one loop: ranges, step, portrait and design."""
+
+import math
+import sys
+from argparse import Namespace
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import pllsweep as pll
+
+from ..analysis.linearised import natural_frequency_and_damping
+from ..analysis.options import is_signal_model
+from ..analysis.ranges import applicable
+from ..analysis.variables import RIPPLE, TRANSIENT
+from ..model.loop import Loop
+from ..model.statement import read_number, split_list
+from ..model.vocabulary import LISTS, LOOP_NAMES, NUMBERS, OPTIONS, STEP
+from . import report
+from .parser import flag
+
+_LISTED_FAULTS = 20
+
+
+def _stated(arguments: Namespace) -> dict[str, Any]:
+    given = {name: value for name in LOOP_NAMES if (value := getattr(arguments, name)) is not None}
+    return {name: " ".join(value) if name in LISTS else value for name, value in given.items()}
+
+
+def _divider(arguments: Namespace) -> float:
+    return read_number("divider", arguments.divider or 1, NUMBERS["divider"])
+
+
+def _options(arguments: Namespace, *required: str) -> dict[str, Any]:
+    """The keywords for an analysis, from the flags that were given."""
+    if absent := [name for name in required if getattr(arguments, name) is None]:
+        raise ValueError(
+            f"{flag(absent[0])} is missing: give the {STEP[absent[0]].meaning}, such as {flag(absent[0])} 20Hz"
+        )
+    given, terms = (
+        {name: value for name, value in vars(arguments).items() if value is not None},
+        STEP | OPTIONS,
+    )
+    options = {name: read_number(name, given[name], terms[name]) for name in terms if name in given}
+    if "quantities" in given:
+        options["quantities"] = [name for word in given["quantities"] for name in split_list(word.strip(","))]
+    return options | {
+        name: given[name].lower() for name in ("model", "method", "integrator") if name in given
+    }
+
+
+def _show(arguments: Namespace, data: xr.Dataset, lines: Iterable[str]) -> None:
+    print(report.as_json(data) if arguments.json else "\n".join(lines))
+
+
+def ranges(arguments: Namespace) -> int:
+    if (arguments.table is None) != (arguments.out is None):
+        raise ValueError("--table and --out go together: --table IN.csv --out OUT.csv")
+    if arguments.table is not None:
+        return _table(arguments)
+    loop, options = pll.build_loop(**_stated(arguments)), _options(arguments)
+    options.setdefault("quantities", applicable(loop, is_signal_model(loop, options.get("model", "phase"))))
+    data = pll.ranges(loop, **options)
+    _show(arguments, data, report.ranges_report(data, loop, _divider(arguments)))
+    return 0
+
+
+def _table(arguments: Namespace) -> int:
+    from ..analysis.table import tabulate
+
+    if arguments.json:
+        raise ValueError("--json is for one loop; a table's results go to --out")
+    options = _options(arguments)
+    designs = tabulate(
+        Path(arguments.table),
+        Path(arguments.out),
+        _stated(arguments),
+        options.pop("quantities", None),
+        **options,
+    )
+    for row in sorted(designs.faults)[:_LISTED_FAULTS]:
+        print(f"pllsweep: row {designs.rows[row]}: {designs.faults[row]}", file=sys.stderr)
+    bad = f", {len(designs.faults):,} of them bad: see the column message" if designs.faults else ""
+    print(f"wrote {arguments.out}: {len(designs.rows):,} rows{bad}")
+    return 0
+
+
+def step(arguments: Namespace) -> int:
+    loop, options = pll.build_loop(**_stated(arguments)), _options(arguments, "omega")
+    if arguments.plot:
+        from ..plots.style import require_format
+
+        require_format(Path(arguments.plot))
+    options.setdefault("quantities", [*TRANSIENT, *(RIPPLE if options.get("model") == "signal" else ())])
+    data, before = pll.step(loop, **options), options.get("omega_from", -options["omega"])
+    if arguments.plot:
+        _plot_step(loop, options, before, Path(arguments.plot))
+    _show(
+        arguments,
+        data,
+        [*report.describe(loop, _divider(arguments)), *report.step_report(data, before, options["omega"])],
+    )
+    return 0
+
+
+def _plot_step(loop: Loop, options: dict[str, Any], before: float, path: Path) -> None:
+    from ..plots.style import save
+    from ..plots.transients import step_history
+
+    found = report.plain(pll.step(loop, **{**options, "quantities": "settling_time"}))
+    period = math.tau / loop.detector._scale()[1]
+    duration = 1.3 * found["settling_time"]
+    if not 0 < duration < math.inf:  # then some tens of beats, or of the loop's own swings
+        linear = natural_frequency_and_damping(loop)
+        duration = (
+            20 * period / max(abs(options["omega"] - before), linear[0] if linear else 0, 1e-3 * loop.kvco)
+        )
+    shared = {
+        name: value
+        for name, value in options.items()
+        if name not in ("quantities", "settle_band", "max_steps")
+    }
+    run = pll.trajectory(loop, times=np.linspace(0, duration, 6000), **shared)
+    if run.phase.isnull().any():
+        raise ValueError(
+            f"there is nothing to plot: the trajectory from {before:g} rad/s is {report.plain(run[['phase_status']])['phase_status']}; start inside the hold-in range with --omega-from"
+        )
+    save(
+        step_history(
+            [run],
+            [before, options["omega"]],
+            period,
+            f"Step from {before:.6g} to {options['omega']:.6g} rad/s: {found['verdict']}",
+        ),
+        path,
+    )
+
+
+def portrait(arguments: Namespace) -> int:
+    from ..plots.portraits import portraits
+    from ..plots.style import require_format, save
+
+    require_format(Path(arguments.out))
+    loop = pll.build_loop(**_stated(arguments))
+    plane = pll.phase_plane(loop, abs(_options(arguments, "omega")["omega"]))
+    described = list(report.describe(loop, _divider(arguments)))
+    title = (
+        " ".join(described[0].split()[1:])
+        + f"; {described[1].split()[1].rstrip(',')} detector; Kvco = {loop.kvco:.6g}"
+    )
+    save(portraits([plane], title), Path(arguments.out))
+    print(*described, f"drew {arguments.out}", sep="\n")
+    return 0
+
+
+def design(arguments: Namespace) -> int:
+    stated = _stated(arguments)
+    data = pll.design(
+        solve=arguments.solve,
+        lock_in=arguments.lock_in,
+        pull_in=arguments.pull_in,
+        **_options(arguments),
+        **stated,
+    )
+    (name, value), (_, status), (quantity, _), *_ = report.plain(data).items()
+    if status == "invalid":
+        raise ValueError(
+            f"no value of {name} gives this loop a {quantity}; check the other parameters with pllsweep ranges"
+        )
+    units = NUMBERS[name].units
+    answer = f"{name} = {value:.8g}" + f" {units}" * (units != "1")
+    heading = (
+        answer
+        if status == "ok"
+        else f"The target is unreachable by {name} alone. The best that can be reached is at {answer}:"
+    )
+    divider = value if name == "divider" else _divider(arguments)
+    _show(
+        arguments,
+        data,
+        [
+            heading,
+            "",
+            *report.ranges_report(data[list(data)[2:]], pll.build_loop(**{**stated, name: value}), divider),
+        ],
+    )
+    return 0

@@ -1,0 +1,212 @@
+"""The commands and their flags. Nothing heavy is imported here, so that help comes at once."""
+
+import argparse
+import re
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from ..model.parameters import choose
+from ..model.statement import refuse_charge_pump
+from ..model.vocabulary import LISTS, NUMBERS, OPTIONS, STEP, WORDS, Term
+
+_PAPER = "--filter pi --detector sin --kvco 250 --tau1 63.3ms --tau2 22.5ms"
+_BOARD = "--filter lead-lag --detector xor --amplitude 2.5V --kvco 150Hz/V --divider 32"
+
+COMMANDS = {
+    "ranges": (
+        "hold-in, pull-in and lock-in of a loop, or of a table of loops",
+        [
+            f"ranges {_PAPER}",
+            f"ranges {_BOARD} --r1 100k --r2 4k7 --c 0.47uF",
+            "ranges --filter pi --detector costas --zeta 0.707 --noise-bandwidth 18Hz",
+            "ranges --table designs.csv --out ranges.csv",
+        ],
+    ),
+    "step": ("what a frequency step does to a locked loop", [f"step {_PAPER} --omega 70 --plot step.png"]),
+    "portrait": (
+        "the phase plane, with its lock-in domain",
+        [f"portrait {_PAPER} --omega 50 --out portrait.png"],
+    ),
+    "design": (
+        "the value of one parameter at which a range meets a target",
+        [f"design {_BOARD} --r1 100k --c 0.47uF --solve r2 --lock-in 8Hz"],
+    ),
+    "figures": ("draw the paper's figures, and keep their data and sweep files", ["figures --out figures"]),
+    "run": (
+        "run a sweep file into a store, or resume it",
+        ["run figures/sweeps/map.toml --out map.zarr", "run figures/sweeps/map.toml --dry-run"],
+    ),
+    "status": ("a store's progress, counts by status, and integrity", ["status map.zarr"]),
+    "plot": ("draw a store as curves or a map", ["plot map.zarr --out map.png --select tau2=0.5"]),
+    "export": ("write a store as netCDF or CSV", ["export map.zarr map.nc"]),
+}
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message}; see {self.prog} --help")
+
+
+class _Once(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        if getattr(namespace, self.dest) is not None:
+            raise ValueError(f"{option_string} is given twice; keep one")
+        setattr(namespace, self.dest, values)
+
+
+def _add_terms(group: Any, terms: dict[str, Term], *names: str) -> None:
+    for name in names or terms:
+        example = "" if terms[name].kind.name == "a plain number" else f", e.g. {terms[name].kind.example}"
+        group.add_argument(flag(name), action=_Once, metavar="X", help=terms[name].meaning + example)
+
+
+def _add_loop(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        "the loop",
+        "Give --filter and --detector, and one of: --kvco --tau1 --tau2;  --kvco --r1 --r2 --c;\n"
+        "--zeta with --natural-frequency or --noise-bandwidth;  --kp --ki.\n"
+        "A bare number is in SI units and rad/s, except the noise bandwidth, which is in Hz.",
+    )
+    for name, meaning in WORDS.items():
+        group.add_argument(
+            flag(name), action=_Once, metavar="FILE" if "file" in name else "NAME", help=meaning
+        )
+    _add_terms(group, NUMBERS)
+    for name, meaning in LISTS.items():
+        group.add_argument(flag(name), action=_Once, nargs="+", metavar="X", help=meaning)
+
+
+def _add_loop_commands(parsers: dict[str, argparse.ArgumentParser]) -> None:
+    ranges, step, portrait, design = (parsers[name] for name in ("ranges", "step", "portrait", "design"))
+    for parser in (ranges, step):
+        parser.add_argument("--quantities", nargs="+", metavar="NAME", help="compute only these")
+        parser.add_argument(
+            "--model", metavar="NAME", help="phase (the default), or signal, which needs --vco-free"
+        )
+    ranges.add_argument("--method", metavar="NAME", help="auto (the default), separatrix or simulate")
+    ranges.add_argument(
+        "--table", metavar="IN.csv", help="one loop a row; flags stand in for cells that it lacks"
+    )
+    ranges.add_argument("--out", metavar="OUT.csv", help="where the table's results go")
+    _add_terms(step, STEP)
+    step.add_argument("--plot", metavar="FILE", help="draw the input frequency and the phase error")
+    step.add_argument("--integrator", metavar="NAME", help="adaptive (the default), or rk4, which needs --dt")
+    _add_terms(step, OPTIONS)
+    _add_terms(portrait, STEP, "omega")
+    portrait.add_argument("--out", required=True, metavar="FILE", help="a .png, .pdf or .svg file")
+    design.add_argument(
+        "--solve",
+        required=True,
+        metavar="NAME",
+        help="the parameter to find; if given too, the search starts there",
+    )
+    design.add_argument("--lock-in", action=_Once, metavar="W", help="the target, e.g. 100 or 20Hz")
+    design.add_argument("--pull-in", action=_Once, metavar="W", help="or a target for pull-in")
+    for parser in (ranges, design):
+        _add_terms(parser, OPTIONS, "rtol")
+    for parser in (ranges, step, portrait, design):
+        _add_loop(parser)
+
+
+def _add_store_commands(parsers: dict[str, argparse.ArgumentParser]) -> None:
+    figures, run, status, plot, export = (
+        parsers[name] for name in ("figures", "run", "status", "plot", "export")
+    )
+    figures.add_argument("--out", default="figures", metavar="DIR", help="the folder (default: figures)")
+    figures.add_argument(
+        "--only", nargs="+", metavar="NAME", help="some of 3 to 13, approximations and averaging"
+    )
+    run.add_argument("spec", metavar="SPEC", help="the sweep file")
+    run.add_argument("--out", metavar="STORE", help="the Zarr store to make or to finish")
+    run.add_argument("--workers", metavar="N", help="local threads (default: the cores allowed)")
+    run.add_argument(
+        "--scheduler", metavar="ADDRESS", help="a dask.distributed scheduler, or its scheduler file"
+    )
+    run.add_argument(
+        "--slurm",
+        nargs="*",
+        metavar="KEY=VALUE",
+        help="workers as Slurm jobs: jobs, cores, processes, memory, queue, account, walltime, interface",
+    )
+    run.add_argument("--shard", metavar="I/N", help="do only share I of N, counted from 0")
+    run.add_argument("--reuse", metavar="OLD", help="take the points that this store already has")
+    run.add_argument("--chunk-points", metavar="N", help="the most points in a chunk of a new store")
+    run.add_argument(
+        "--dry-run", action="store_true", help="print the size and an estimate of the time; write nothing"
+    )
+    for parser in (status, plot, export):
+        parser.add_argument("store", metavar="STORE")
+    plot.add_argument("--out", required=True, metavar="FILE", help="a .png, .pdf or .svg file")
+    plot.add_argument(
+        "--variable", metavar="NAME", help="what to draw (default: the verdict, or else lock-in)"
+    )
+    plot.add_argument(
+        "--select", nargs="+", default=[], metavar="AXIS=VALUE", help="fix axes at their nearest values"
+    )
+    export.add_argument("file", metavar="FILE", help="ending in .nc or .csv")
+
+
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    def described(summary: str, examples: list[str]) -> dict[str, Any]:
+        epilog = "examples:\n" + "".join(f"  pllsweep {example}\n" for example in examples)
+        return {
+            "description": summary,
+            "epilog": epilog,
+            "formatter_class": argparse.RawDescriptionHelpFormatter,
+            "allow_abbrev": False,
+        }
+
+    examples = [COMMANDS[name][1][0] for name in ("ranges", "figures", "run")]
+    top = _Parser(
+        prog="pllsweep", **described("Lock-in, pull-in and hold-in ranges of phase-locked loops.", examples)
+    )
+    top.add_argument("--version", action="store_true", help="print the version")
+    commands = top.add_subparsers(dest="command", metavar="COMMAND")
+    parsers: dict[str, Any] = {
+        name: commands.add_parser(
+            name,
+            help=summary,
+            usage="%(prog)s " + _USAGE.get(name, "LOOP... [options]"),
+            **described(summary, examples),
+        )
+        for name, (summary, examples) in COMMANDS.items()
+    }
+    for name in ("ranges", "step", "design", "status", "run"):
+        parsers[name].add_argument(
+            "--json", action="store_true", help="print one JSON object, in rad/s and seconds"
+        )
+    _add_loop_commands(parsers)
+    _add_store_commands(parsers)
+
+    words = list(words) or ["--help"]
+    if not words[0].startswith("-"):
+        words[0] = choose("command", words[0], COMMANDS)
+        words[1:] = _tidied(
+            words[1:], [name for action in parsers[words[0]]._actions for name in action.option_strings]
+        )
+    return top.parse_args(words)
+
+
+_USAGE = {
+    "figures": "[options]",
+    "run": "SPEC --out STORE [options]",
+    "status": "STORE [--json]",
+    "plot": "STORE --out FILE [options]",
+    "export": "STORE FILE",
+}
+
+
+def _tidied(words: list[str], flags: list[str]) -> list[str]:
+    """Flags in any letter case, and negative values such as -5e3 or -20Hz, which argparse takes for flags."""
+    tidy = []
+    for word in words:
+        if word.startswith("--") and word != "--":
+            name, equals, value = word.partition("=")
+            refuse_charge_pump(name[2:])
+            word = choose("flag", name, flags) + equals + value
+        tidy.append(" " + word if re.match(r"-([\d.]|inf|nan)", word) else word)
+    return tidy

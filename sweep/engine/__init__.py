@@ -1,0 +1,1 @@
+"""Sweep file, chunk plan, Dask, Zarr. Knows no PLL theory."""

@@ -1,0 +1,113 @@
+"""The axes of a sweep."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..kernels.arrays import Array
+from ..model.parameters import choose
+from ..model.statement import read_number
+from ..model.vocabulary import Term
+
+MAX_AXIS = 10_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """`parts` are its numbers and ranges in SI units, as a store records them."""
+
+    parts: list[Any]
+    values: Array
+    term: Term
+
+    @staticmethod
+    def of(name: str, given: Any, term: Term) -> "Axis":
+        given = given.tolist() if isinstance(given, np.ndarray) else given
+        if not isinstance(given, list | tuple | Mapping) or not len(given):
+            raise ValueError(
+                f"axis {name} must be a list such as [1, 2], or a range such as {{ start = 1, stop = 2, num = 11 }}"
+            )
+        listed = [given] if isinstance(given, Mapping) else given
+        parts = [
+            _range(name, part, term) if isinstance(part, Mapping) else single_number(name, part, term)
+            for part in listed
+        ]
+        size = sum(part["num"] if isinstance(part, dict) else 1 for part in parts)
+        if size > MAX_AXIS:
+            raise ValueError(f"axis {name} has {size:,} points; the limit is {MAX_AXIS:,}")
+        runs = [_spaced(**part) if isinstance(part, dict) else np.array([part]) for part in parts]
+        # Ranges that meet share their end point.
+        joined = (
+            run[int(run.size > 1 and run[0] == before[-1]) :]
+            for before, run in zip(runs, runs[1:], strict=False)
+        )
+        values = np.concatenate([runs[0], *joined])
+        ordered = np.sort(values)
+        if (repeated := ordered[1:][ordered[1:] == ordered[:-1]]).size:
+            raise ValueError(f"axis {name} holds {repeated[0]:g} more than once; give each value once")
+        return Axis(parts, values, term)
+
+    def __str__(self) -> str:
+        if self.values.size <= 6:
+            return str(self.values.tolist())
+        return f"{self.values.size} points {self.values[0]:.12g}, {self.values[1]:.12g} ... {self.values[-1]:.12g}"
+
+
+def single_number(name: str, given: Any, term: Term) -> float:
+    number = read_number(name, given, term)
+    if not isinstance(number, float):
+        raise ValueError(f"{name} must be a single number here; a list of values belongs under [axes]")
+    return number
+
+
+def checked_keys(what: str, table: Any, known: Any) -> dict[str, Any]:
+    """A table with its keys as they are properly spelt."""
+    if not isinstance(table, Mapping):
+        raise ValueError(f"expected a table of {what}s, not {table!r:.40}")
+    spelt: dict[str, Any] = {}
+    for key, value in table.items():
+        if (name := choose(what, key, known)) in spelt:
+            raise ValueError(f"{name} is given twice; keep one")
+        spelt[name] = value
+    return spelt
+
+
+def _range(name: str, given: Mapping[str, Any], term: Term) -> dict[str, Any]:
+    given = checked_keys(f"key in axis {name}", given, ("start", "stop", "num", "scale"))
+    if absent := [key for key in ("start", "stop", "num") if key not in given]:
+        raise ValueError(f"axis {name} is missing {absent[0]}: a range has start, stop and num")
+    start, stop, num = (
+        single_number(name, given["start"], term),
+        single_number(name, given["stop"], term),
+        given["num"],
+    )
+    if (
+        isinstance(num, bool)
+        or not isinstance(num, int | float | np.integer)
+        or not 1 <= num < np.inf
+        or num != int(num)
+    ):
+        raise ValueError(f"num in axis {name} must be a whole number of at least 1, not {num!r:.40}")
+    scale = choose(f"scale in axis {name}", given.get("scale", "linear"), ("linear", "log"))
+    if scale == "log" and np.sign(start) * np.sign(stop) <= 0:
+        raise ValueError(
+            f"axis {name} has a log scale, so its start and stop must have one sign and not be zero"
+        )
+    return {"start": start, "stop": stop, "num": int(num), "scale": scale}
+
+
+def _spaced(start: float, stop: float, num: int, scale: str) -> Array:
+    """Worked out in extended precision, so that 0.3 is 0.3, and a finer or wider range repeats the same floats."""
+    first, last = np.longdouble(repr(start)), np.longdouble(repr(stop))
+    steps, count = np.arange(num, dtype=np.longdouble), max(num - 1, 1)
+    if scale == "log":
+        values = np.sign(first) * 10 ** (
+            (np.log10(abs(first)) * (count - steps) + np.log10(abs(last)) * steps) / count
+        )
+    else:
+        values = (first * (count - steps) + last * steps) / count
+        values[np.abs(values) < 1e-18 * abs(last - first)] = 0
+    values[-1], values[0] = last, first
+    return values.astype(float)

@@ -1,0 +1,74 @@
+"""One chunk's work: compute it and write it. This is all that a worker runs."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..analysis.grid import Arrays
+from ..analysis.variables import VARIABLES
+from ..kernels.interrupt import checkpoint
+from .reuse import Source
+from .store import Layout, open_array, unwritable
+from .sweep import Sweep
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Small enough to send to a worker: it holds only its own stretch of each axis. `run` tells one run from another."""
+
+    store: Path
+    layout: Layout
+    number: int
+    axes: Arrays
+    source: Source | None = None
+    run: str = ""
+
+    @staticmethod
+    def of(
+        store: Path, sweep: Sweep, layout: Layout, number: int, source: Source | None = None, run: str = ""
+    ) -> "Chunk":
+        axes = {
+            name: sweep.axes[name].values[part]
+            for name, part in zip(layout.job.sizes, layout.region(number), strict=True)
+        }
+        return Chunk(store, layout, number, axes, source and source.within(layout.region(number)), run)
+
+    def compute(self) -> tuple[Arrays, int]:
+        """The variables, and how many points came from the earlier store."""
+        job, shape = self.layout.job, tuple(values.size for values in self.axes.values())
+        if self.source is None:
+            return job.compute(dict(zip(self.axes, np.ix_(*self.axes.values()), strict=True))), 0
+        results = {name: VARIABLES[name].blank(shape) for name in job.variables}
+        known = self.source.fill(results)
+        if not known.all():
+            places = np.nonzero(~known) if shape else ()
+            found = job.compute(
+                {name: values[place] for (name, values), place in zip(self.axes.items(), places, strict=True)}
+            )
+            for name, values in results.items():
+                values[places] = found[name]
+        return results, int(known.sum())
+
+
+@lru_cache(maxsize=64)
+def _array(store: Path, name: str, run: str) -> Any:
+    return open_array(store, name)
+
+
+def complete(chunk: Chunk) -> tuple[int, int]:
+    """Compute and write a chunk; give its number of points, and of those reused. Doing it twice does no harm."""
+    if not (chunk.store / "zarr.json").exists():
+        raise OSError(
+            f"a worker cannot see {chunk.store}; the store must be on a file system that all workers share"
+        )
+    results, reused = chunk.compute()
+    checkpoint()
+    try:
+        for name in chunk.layout.job.variables:
+            _array(chunk.store, name, chunk.run)[chunk.layout.region(chunk.number)] = results[name]
+    except OSError as fault:
+        raise unwritable(chunk.store, fault) from None
+    return chunk.layout.points(chunk.number), reused

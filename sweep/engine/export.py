@@ -1,0 +1,83 @@
+"""A store as one netCDF or CSV file, written a piece at a time."""
+
+import itertools
+import logging
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import numpy as np
+import zarr
+
+from ..analysis.variables import VARIABLES
+from ..files.atomic import whole_file
+from ..files.csv_output import write_rows
+from .job import tiling
+from .status import Survey
+from .store import Store
+
+_ROWS_AT_ONCE = 1 << 17
+
+
+def export(store: Store, path: Path) -> None:
+    writers = {".nc": _netcdf, ".nc4": _netcdf, ".netcdf": _netcdf, ".h5": _netcdf, ".csv": _csv}
+    if path.suffix.lower() not in writers:
+        raise ValueError(f"cannot tell the format of {path}: end its name with .nc for netCDF or .csv")
+    if store.path in path.resolve().parents:
+        raise ValueError(f"{path} is inside the store; put it somewhere else")
+    survey = Survey.of(store)
+    survey.require_sound(store)
+    if not survey.complete:
+        logging.getLogger("pllsweep").warning(
+            "the store is not complete: some points are exported as pending"
+        )
+    with whole_file(path) as draft:
+        writers[path.suffix.lower()](store, zarr.open_group(store.path, mode="r"), draft)
+
+
+def _netcdf(store: Store, group: Any, path: Path) -> None:
+    # Through a Python file, so that a full disk is an OSError here and not a crash when HDF5 closes.
+    with path.open("w+b") as raw, h5netcdf.File(raw, "w") as file:
+        file.attrs.update(store.attributes)
+        file.dimensions = {name: axis.values.size for name, axis in store.sweep.axes.items()}
+        for name, axis in store.sweep.axes.items():
+            file.create_variable(name, (name,), data=axis.values).attrs.update(dict(group[name].attrs))
+        for layout in store.layouts:
+            packing = (
+                {"chunks": layout.shape, "compression": "gzip", "compression_opts": 1} if layout.shape else {}
+            )
+            for name in layout.job.variables:
+                source = group[name]
+                variable = file.create_variable(name, tuple(layout.job.sizes), source.dtype, **packing)
+                for key, value in source.attrs.items():
+                    variable.attrs[key] = np.array(value, source.dtype) if key == "flag_values" else value
+                for number in range(layout.count):
+                    variable[layout.region(number) or ...] = source[layout.region(number)]
+
+
+def _csv(store: Store, group: Any, path: Path) -> None:
+    """A row for each point, with the first axis slowest. A range is repeated along the step's axes."""
+    sizes = max((job.sizes for job in store.sweep.jobs), key=len)
+    sides = tiling(dict(reversed(sizes.items())), _ROWS_AT_ONCE)
+    arrays = {name: (group[name], job.sizes) for job in store.sweep.jobs for name in job.request.names}
+    arrays = {**{name: (store.sweep.axes[name].values, {name: 0}) for name in sizes}, **arrays}
+    with path.open("w", encoding="utf-8", newline="") as file:
+        write_rows(file, [[name] for name in arrays])
+        for corner in itertools.product(*(range(0, size, sides[name]) for name, size in sizes.items())):
+            region = {
+                name: slice(start, start + sides[name]) for name, start in zip(sizes, corner, strict=True)
+            }
+            parts = [
+                np.asarray(array[tuple(region[dim] for dim in dims)])[
+                    tuple(slice(None) if dim in dims else None for dim in sizes)
+                ]
+                for array, dims in arrays.values()
+            ]
+            columns = zip(arrays, np.broadcast_arrays(*parts), strict=True)
+            write_rows(
+                file,
+                [
+                    VARIABLES[name].readable(part.ravel()) if name in VARIABLES else part.ravel()
+                    for name, part in columns
+                ],
+            )

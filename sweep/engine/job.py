@@ -1,0 +1,99 @@
+"""The quantities of a sweep that share their dimensions, and how they are cut into chunks."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from ..analysis.grid import Arrays
+from ..analysis.ranges import RangeRequest
+from ..analysis.step import StepRequest
+from ..analysis.variables import status_of
+from ..model.parameters import plain_name
+from ..model.statement import build_loop
+from ..model.tabulated import Tabulated
+from ..model.vocabulary import LOOP_NAMES, STEP
+
+import numpy as np
+
+
+def filled_in(fixed: Mapping[str, Any], axes: Arrays) -> tuple[Arrays, Arrays]:
+    """The keywords for `build_loop`, and the step's own inputs, with the axes' values in their places."""
+
+    def filled(value: Any) -> Any:
+        if isinstance(value, list):
+            return [
+                axes.get(plain_name(entry), entry) if isinstance(entry, str) else filled(entry)
+                for entry in value
+            ]
+        return value
+
+    values = {**fixed, **axes}
+    loop = {
+        name: value if name == "waveforms" else filled(value)
+        for name, value in values.items()
+        if name in LOOP_NAMES
+    }
+    if "detector_table" in values:
+        if "detector" in loop:
+            raise ValueError("detector and detector_file conflict: keep one")
+        if not isinstance(values["detector_table"], list) or len(values["detector_table"]) != 2:
+            raise ValueError("detector_table must be two lists, the phases and the values")
+        loop["detector"] = Tabulated(*values["detector_table"])
+    return loop, {name: value for name, value in values.items() if name in STEP}
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """`batch_size` is about how many of its points make a tenth of a second's work."""
+
+    request: RangeRequest | StepRequest
+    fixed: dict[str, Any]
+    sizes: dict[str, int]
+    batch_size: int
+
+    @property
+    def points(self) -> int:
+        return math.prod(self.sizes.values())
+
+    @property
+    def statuses(self) -> list[str]:
+        return [status_of(quantity) for quantity in self.request.quantities]
+
+    @property
+    def variables(self) -> list[str]:
+        """In the order of writing: the statuses come last."""
+        return [name for name in self.request.names if name not in self.statuses] + self.statuses
+
+    @property
+    def options(self) -> dict[str, Any]:
+        options = asdict(self.request)
+        options["model"] = "signal" if options.pop("signals") else "phase"
+        del options["quantities"]
+        return {**options.pop("integration", {}), **options}
+
+    def compute(self, axes: Arrays) -> Arrays:
+        """The variables at axis values that broadcast together."""
+        loop, inputs = filled_in(self.fixed, axes)
+        with np.errstate(all="ignore"):
+            if isinstance(self.request, RangeRequest):
+                return self.request.compute(build_loop(**loop))
+            return self.request.compute(build_loop(**loop), **inputs)
+
+    def chunk_shape(self, points: int | None, workers: int) -> tuple[int, ...]:
+        """Unless told otherwise: a few chunks for each worker, none longer than a batch nor too short to be worth a file."""
+        if points is None:
+            share = -(-self.points // max(12, 6 * workers))
+            points = min(max(share, self.batch_size // 64, 1), self.batch_size)
+        # The step's own axes stay whole if they can, since all their points share the work on their loop.
+        order = sorted(reversed(self.sizes), key=lambda name: name not in STEP)
+        return tuple(tiling({name: self.sizes[name] for name in order}, points)[name] for name in self.sizes)
+
+
+def tiling(sizes: Mapping[str, int], points: int) -> dict[str, int]:
+    """The sides of even tiles of at most so many points, which take as much as they can of each dimension in turn."""
+    sides = {}
+    for name, size in sizes.items():
+        sides[name] = -(-size // -(-size // points))
+        points = max(points // sides[name], 1) if sides[name] == size else 1
+    return sides

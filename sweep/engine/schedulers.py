@@ -1,0 +1,117 @@
+"""Running chunks on Dask: in local threads, or on a distributed cluster. Only a window of them is ever in a graph."""
+
+import contextlib
+import functools
+import itertools
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import dask.threaded
+from dask.system import cpu_count
+
+from ..kernels.interrupt import cancelled_when
+from .chunk import Chunk, complete
+from .progress import Progress
+
+_WINDOW = 1024
+_ATTEMPTS = 3
+
+
+def allowed_cores() -> int:
+    """The cores that this process may use, by its affinity and its control group."""
+    return min(cpu_count(), len(os.sched_getaffinity(0))) if hasattr(os, "sched_getaffinity") else cpu_count()
+
+
+def on_threads(chunks: Iterator[Chunk], progress: Progress, workers: int) -> None:
+    abandoned, busy = threading.Event(), threading.Semaphore(workers)
+
+    def work(chunk: Chunk) -> tuple[int, int]:
+        with busy, cancelled_when(abandoned.is_set):
+            return complete(chunk)
+
+    def after_task(key: Any, result: tuple[int, int], *_: Any) -> None:
+        progress.add(*result)
+
+    pool = ThreadPoolExecutor(workers, "pllsweep")
+    try:
+        while window := list(itertools.islice(chunks, _WINDOW * workers)):
+            graph = {("chunk", i): (functools.partial(work, chunk),) for i, chunk in enumerate(window)}
+            dask.threaded.get(graph, list(graph), pool=pool, callbacks=[(None, None, None, after_task, None)])
+    finally:
+        # Dask returns from a failure while other tasks still run. Stop them, and give them a moment to do so.
+        abandoned.set()
+        pool.shutdown(wait=False, cancel_futures=True)
+        all(busy.acquire(timeout=1) for _ in range(workers))
+
+
+def active_client() -> Any:
+    """The distributed Client that the caller has open, if any."""
+    if "distributed" not in sys.modules:
+        return None
+    try:
+        return sys.modules["distributed"].get_client()
+    except ValueError:
+        return None
+
+
+def connect(address: str) -> Any:
+    """A Client for a scheduler's address, or for the path of its scheduler file."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError(
+            "a scheduler needs dask.distributed: install pllsweep with its extra [cluster]"
+        ) from None
+    try:
+        where = {
+            "scheduler_file" if address.endswith(".json") and Path(address).is_file() else "address": address
+        }
+        return Client(**where, timeout=10, set_as_default=False)
+    except (OSError, ValueError):
+        raise ValueError(
+            f"no Dask scheduler answers at {address}; check the address, such as tcp://host:8786"
+        ) from None
+
+
+def on_cluster(
+    chunks: Iterator[Chunk], progress: Progress, client: Any, tend: Callable[[], None] = lambda: None
+) -> None:
+    """Workers write their own chunks, and send back only counts. `tend` is called about once a second."""
+    from distributed import KilledWorker, wait
+
+    flying: dict[Any, tuple[Chunk, int]] = {}
+    window, looked, waiting = 0, 0.0, False
+    try:
+        while True:
+            if time.monotonic() - looked > 1:
+                tend()
+                threads, looked = sum(client.nthreads().values()), time.monotonic()
+                if not threads and not waiting:
+                    progress.say("waiting for workers")
+                window, waiting = 3 * threads + 2, not threads
+            for chunk in itertools.islice(chunks, max(window - len(flying), 0)):
+                flying[client.submit(complete, chunk, pure=False)] = (chunk, 1)
+            if not flying:
+                return
+            with contextlib.suppress(TimeoutError, CancelledError):
+                wait(list(flying), timeout=1, return_when="FIRST_COMPLETED")
+            for future in [future for future in flying if future.done()]:
+                chunk, attempt = flying.pop(future)
+                try:
+                    progress.add(*future.result())
+                except (KilledWorker, CancelledError):
+                    if attempt == _ATTEMPTS or client.status != "running":
+                        raise OSError(
+                            "the cluster keeps losing its workers or its scheduler; see their logs, and run the same command to resume"
+                        ) from None
+                    flying[client.submit(complete, chunk, pure=False)] = (chunk, attempt + 1)
+                future.release()
+    finally:
+        for future in flying:
+            future.release()

@@ -1,0 +1,210 @@
+"""A sweep, checked: what is fixed, what varies, and what to compute."""
+
+import json
+import math
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..analysis.ranges import RangeRequest
+from ..analysis.step import StepRequest, step_inputs
+from ..analysis.options import names_among
+from ..analysis.variables import RANGES, VARIABLES
+from ..analysis.variables import STEP as STEP_QUANTITIES
+from ..model.parameters import plain_name
+from ..model.statement import build_loop, read_values, refuse_charge_pump
+from ..model.tabulated import Tabulated
+from ..model.vocabulary import COEFFICIENT, LOOP_NAMES, NUMBERS, OPTIONS, STEP
+from .axes import Axis, checked_keys, single_number
+from .job import Job, filled_in
+from .sweep_file import read_sweep_file
+
+MAX_POINTS, MAX_AXES = 10**12, 12
+
+_TERMS = {**NUMBERS, **STEP, "h": COEFFICIENT}
+_RANGE_OPTIONS = ("method", "model", "rtol")
+_STEP_OPTIONS = ("model", "integrator", "rtol", "atol", "dt", "settle_band", "max_steps")
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    text: str
+    fixed: dict[str, Any]
+    axes: dict[str, Axis]
+    compute: dict[str, Any]
+    jobs: tuple[Job, ...]
+
+    @staticmethod
+    def read(spec: Any) -> "Sweep":
+        """From a file, or from the same tables as a dict."""
+        if isinstance(spec, Mapping):
+            return Sweep.of(spec, None, Path())
+        if not isinstance(spec, str | os.PathLike):
+            raise ValueError(f"a sweep is the path of a sweep file or a dict, not {spec!r:.40}")
+        tables, text = read_sweep_file(Path(spec))
+        try:
+            return Sweep.of(tables, text, Path(spec).parent)
+        except ValueError as fault:
+            raise ValueError(f"{spec}: {fault}") from None
+
+    @staticmethod
+    def of(tables: Mapping[str, Any], text: str | None, folder: Path) -> "Sweep":
+        tables = checked_keys("section", tables, ("loop", "axes", "compute"))
+        if absent := [name for name in ("loop", "compute") if name not in tables]:
+            raise ValueError(
+                f"the [{absent[0]}] section is missing; a sweep has [loop], [axes] and [compute]"
+            )
+        for section in ("loop", "axes"):
+            for key in tables[section] if isinstance(tables.get(section), Mapping) else ():
+                refuse_charge_pump(key)
+        stated = checked_keys("key in [loop]", tables["loop"], (*LOOP_NAMES, *STEP, "detector_table"))
+        named = _named_coefficients(stated)
+        given = checked_keys("key in [axes]", tables.get("axes", {}), (*_TERMS, *named))
+        if twice := [name for name in given if name in stated]:
+            raise ValueError(f"{twice[0]} is given twice, in [loop] and in [axes]; keep one")
+        if absent := [name for name in named if name not in given]:
+            raise ValueError(f"the coefficient {absent[0]!r} is neither a number nor the name of an axis")
+        if len(given) > MAX_AXES:
+            raise ValueError(f"the sweep has {len(given)} axes; the limit is {MAX_AXES}")
+        axes: dict[str, Axis] = {}
+        for name, axis in given.items():
+            axes[name] = Axis.of(name, axis, _TERMS.get(name, COEFFICIENT))
+            if math.prod(axis.values.size for axis in axes.values()) > MAX_POINTS:
+                raise ValueError(
+                    f"the grid has more than the limit of {MAX_POINTS:.0e} points; use fewer along its axes"
+                )
+        fixed, compute = _fixed(stated, folder), _options(tables["compute"])
+        jobs = tuple(_jobs(fixed, axes, compute))
+        sections = {
+            "loop": fixed,
+            "axes": {name: axis.parts for name, axis in axes.items()},
+            "compute": compute,
+        }
+        return Sweep(_as_toml(sections) if text is None else text, fixed, axes, compute, jobs)
+
+    @property
+    def definition(self) -> str:
+        """All that decides the results, as JSON. Unlike the text, it needs no other file."""
+        axes = {name: axis.parts for name, axis in self.axes.items()}
+        return json.dumps({"loop": self.fixed, "axes": axes, "compute": self.compute})
+
+    @property
+    def quantities(self) -> list[str]:
+        return [quantity for job in self.jobs for quantity in job.request.quantities]
+
+    def differences(self, stored: "Sweep") -> Iterator[str]:
+        """In words, each way in which a stored sweep would give other results."""
+        yield from value_differences(self.fixed, stored.fixed)
+        if list(self.axes) != list(stored.axes):
+            yield f"the axes are {', '.join(self.axes) or 'none'} here, {', '.join(stored.axes) or 'none'} there"
+        for name, axis in self.axes.items():
+            if name in stored.axes and not np.array_equal(axis.values, stored.axes[name].values):
+                yield f"axis {name} is {axis} here, {stored.axes[name]} there"
+        if set(self.quantities) != set(stored.quantities):
+            yield f"the quantities are {', '.join(self.quantities)} here, {', '.join(stored.quantities)} there"
+        else:
+            for ours, theirs in zip(self.jobs, stored.jobs, strict=True):
+                yield from value_differences(ours.options, theirs.options)
+
+
+def value_differences(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> Iterator[str]:
+    for name in {**ours, **theirs}:
+        if ours.get(name) != theirs.get(name):
+            yield f"{name} is {ours.get(name, 'not given')!s:.40} here, {theirs.get(name, 'not given')!s:.40} there"
+
+
+def _named_coefficients(stated: dict[str, Any]) -> list[str]:
+    """The words that stand among a filter's coefficients, each of which must be an axis."""
+
+    def words(value: Any) -> Iterator[str]:
+        for entry in value if isinstance(value, list | tuple) else ():
+            if isinstance(entry, str) and entry.isascii() and entry.isidentifier():
+                yield plain_name(entry)
+            yield from words(entry)
+
+    named = [word for key in ("numerator", "denominator", "a", "b", "c") for word in words(stated.get(key))]
+    if taken := [word for word in named if word in (*LOOP_NAMES, *STEP, *VARIABLES)]:
+        raise ValueError(f"{taken[0]} already has a meaning; give the coefficient another name")
+    return list(dict.fromkeys(named))
+
+
+def _fixed(stated: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """[loop] as plain data, in SI units, with a detector's file read in."""
+    fixed = {name: single_number(name, stated.pop(name), STEP[name]) for name in STEP if name in stated}
+    if "detector_file" in stated:
+        if "detector_table" in stated or not isinstance(stated["detector_file"], str | os.PathLike):
+            raise ValueError("detector_file must be the one source of the detector, and a path")
+        detector = Tabulated.from_file(folder / stated.pop("detector_file"))
+        stated["detector_table"] = [detector.phase, detector.value]
+    kept = {
+        name: stated.pop(name)
+        for name in list(stated)
+        if name == "detector_table" or _named_coefficients({name: stated[name]})
+    }
+    values = read_values(stated)
+    for name, value in values.items():
+        if name in NUMBERS and not (name == "c" and "a" in {**kept, **values}):
+            single_number(name, value, NUMBERS[name])
+    try:
+        return json.loads(json.dumps({**values, **kept, **fixed}, default=np.ndarray.tolist))
+    except TypeError:
+        raise ValueError("[loop] may hold only names, numbers and lists") from None
+
+
+def _options(table: Any) -> dict[str, Any]:
+    compute = checked_keys("key in [compute]", table, ("quantities", *_RANGE_OPTIONS, *_STEP_OPTIONS))
+    if "quantities" not in compute:
+        raise ValueError('[compute] is missing quantities, such as quantities = ["lock_in"]')
+    compute["quantities"] = list(names_among(compute["quantities"], (*RANGES, *STEP_QUANTITIES)))
+    for name, value in compute.items():
+        if name in OPTIONS:
+            compute[name] = single_number(name, value, OPTIONS[name])
+    return compute
+
+
+def _jobs(fixed: dict[str, Any], axes: dict[str, Axis], compute: dict[str, Any]) -> Iterator[Job]:
+    loop_values, inputs = filled_in(fixed, {name: axis.values[:1] for name, axis in axes.items()})
+    loop, sizes = build_loop(**loop_values), {name: axis.values.size for name, axis in axes.items()}
+    ranges = [name for name in compute["quantities"] if name in RANGES]
+    steps = [name for name in compute["quantities"] if name not in RANGES]
+    used = ("quantities", *(_RANGE_OPTIONS if ranges else ()), *(_STEP_OPTIONS if steps else ()))
+    if idle := [name for name in compute if name not in used]:
+        raise ValueError(
+            f"{idle[0]} has no effect on {', '.join(compute['quantities'])}; remove it from [compute]"
+        )
+    if ranges:
+        request = RangeRequest.of(
+            loop, ranges, **{name: compute[name] for name in _RANGE_OPTIONS if name in compute}
+        )
+        yield Job(
+            request,
+            fixed,
+            {name: size for name, size in sizes.items() if name not in STEP},
+            request.batch_size(loop),
+        )
+    if steps:
+        if "omega" not in inputs:
+            raise ValueError(
+                f"{steps[0]} needs omega, the step's frequency deviation; add it to [axes] or [loop]"
+            )
+        step = StepRequest.of(
+            loop, steps, **{name: compute[name] for name in _STEP_OPTIONS if name in compute}
+        )
+        step_inputs(inputs["omega"], inputs.get("omega_from"), inputs.get("carrier_phase"), step.signals)
+        yield Job(step, fixed, sizes, step.batch_size(loop))
+
+
+def _as_toml(sections: dict[str, dict[str, Any]]) -> str:
+    def written(value: Any) -> str:
+        if isinstance(value, dict):
+            return "{ " + ", ".join(f"{key} = {written(part)}" for key, part in value.items()) + " }"
+        return f"[{', '.join(map(written, value))}]" if isinstance(value, list) else json.dumps(value)
+
+    return "\n".join(
+        f"[{name}]\n" + "".join(f"{key} = {written(value)}\n" for key, value in table.items())
+        for name, table in sections.items()
+    )

@@ -1,0 +1,1 @@
+"""Loops, filters, detectors and units: plain immutable data."""

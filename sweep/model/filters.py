@@ -1,0 +1,100 @@
+"""The paper's loop filters."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from .parameters import Allowed, Parameter, Part
+
+MAX_ORDER = 8
+
+
+class Realisation(NamedTuple):
+    """ẋ = ax + bv, with the output cx + hv."""
+
+    a: Sequence[Sequence[Parameter]]
+    b: Sequence[Parameter]
+    c: Sequence[Parameter]
+    h: Parameter
+
+
+class Filter(Part):
+    """A linear filter H(s). The methods that return coefficients need parameters that broadcast as NumPy arrays."""
+
+    @property
+    def _order(self) -> int:
+        raise NotImplementedError
+
+    def _polynomials(self) -> tuple[Sequence[Parameter], Sequence[Parameter]]:
+        """The numerator and the denominator in ascending powers of s, each with `_order` + 1 coefficients."""
+        raise NotImplementedError
+
+    def _realisation(self) -> Realisation:
+        """The coordinates of `filter_state`."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False)
+class _TimeConstants(Filter):
+    """(1 + sτ2) / ((leak + sτ1)(1 + sτ3))."""
+
+    tau1: Parameter
+    tau2: Parameter
+    tau3: Parameter = 0.0
+
+    _leak: ClassVar[float]
+    _allowed: ClassVar[Mapping[str, Allowed]] = {
+        "tau1": Allowed.POSITIVE,
+        "tau2": Allowed.NON_NEGATIVE,
+        "tau3": Allowed.NON_NEGATIVE,
+    }
+
+    @property
+    def _order(self) -> int:
+        return 1 if isinstance(self.tau3, float) and self.tau3 == 0 else 2
+
+    def _polynomials(self) -> tuple[Sequence[Parameter], Sequence[Parameter]]:
+        if self._order == 1:
+            return (1.0, self.tau2), (self._leak, self.tau1)
+        return (1.0, self.tau2, 0.0), (self._leak, self.tau1 + self._leak * self.tau3, self.tau1 * self.tau3)
+
+    def _realisation(self) -> Realisation:
+        """The paper's state x, and then the output of the extra pole, which stays 0 where τ3 is 0."""
+        a, b, h = -self._leak / self.tau1, 1 / self.tau1, self.tau2 / self.tau1
+        c = 1 - self._leak * h
+        if self._order == 1:
+            return Realisation([[a]], [b], [c], h)
+        present = np.greater(self.tau3, 0)
+        pole = 1 / np.where(present, self.tau3, self.tau1)
+        rows = [[a, 0.0], [present * c * pole, -pole]]
+        return Realisation(rows, [b, present * h * pole], [~present * c, 1.0 * present], ~present * h)
+
+
+@dataclass(frozen=True, eq=False)
+class PI(_TimeConstants):
+    """The active proportional-integral filter (1 + sτ2) / (sτ1), times 1 / (1 + sτ3). Times are in seconds."""
+
+    _leak: ClassVar[float] = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class LeadLag(_TimeConstants):
+    """The passive filter (1 + sτ2) / (1 + sτ1) with τ2 ≤ τ1, times 1 / (1 + sτ3). Times are in seconds."""
+
+    _leak: ClassVar[float] = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.tau1, float) and isinstance(self.tau2, float) and not self._valid_ratio():
+            raise ValueError(
+                f"a lead-lag filter needs tau2 <= tau1, but tau2 is {self.tau2:g} and tau1 is {self.tau1:g}; "
+                "if your source writes 1 + s(tau1 + tau2) below the line, give that sum as tau1"
+            )
+
+    def _valid_ratio(self) -> Any:
+        return self.tau2 <= self.tau1 * (1 + 5e-16)  # an axis meant to end on τ1 may round past it
+
+    def _valid(self) -> Any:
+        return super()._valid() & self._valid_ratio()

@@ -1,0 +1,134 @@
+"""The ways of stating a PI or lead-lag loop, and what to say when a statement is short or contradicts itself."""
+
+from typing import Any
+
+import numpy as np
+
+from .parameters import Parameter
+
+_TIMES = "filter=pi detector=sin kvco=250 tau1=63.3ms tau2=22.5ms"
+_COMPONENTS = "filter=lead-lag detector=xor kvco=150Hz/V r1=100k r2=4k7 c=0.47uF"
+_DAMPING = "filter=pi detector=sin zeta=0.7 natural_frequency=20Hz"
+_GAINS = "detector=sin kp=160 ki=25000"
+_FRACTION = "detector=sin kvco=250 numerator=0.0225,1 denominator=1e-4,0.0633,0"
+_MATRICES = "detector=sin kvco=250 a=0 b=15.8 c=1 h=0.355"
+
+_FORM_OF = {
+    **dict.fromkeys(("a", "b", "h"), _MATRICES),
+    **dict.fromkeys(("numerator", "denominator"), _FRACTION),
+    **dict.fromkeys(("kp", "ki"), _GAINS),
+    **dict.fromkeys(("zeta", "natural_frequency", "noise_bandwidth"), _DAMPING),
+    **dict.fromkeys(("r1", "r2", "c"), _COMPONENTS),
+}
+
+
+class StatementError(ValueError):
+    """A fault in how a loop is stated, with a `form` that works, as name=value pairs."""
+
+    def __init__(self, fault: str, form: str) -> None:
+        super().__init__(fault, form)
+        self.fault, self.form = fault, form
+
+    def __str__(self) -> str:
+        return f"{self.fault}. A form that works: {self.form}"
+
+
+class Given:
+    """The stated parameters. Each is taken once, and any that is left over is an error."""
+
+    def __init__(self, values: dict[str, Any]) -> None:
+        self._left, self._names = values, tuple(values)
+        self._form = next((form for name, form in _FORM_OF.items() if name in values), _TIMES)
+
+    def present(self, *names: str) -> list[str]:
+        return [name for name in names if name in self._left]
+
+    def has(self, *names: str) -> bool:
+        return bool(self.present(*names))
+
+    def take(self, name: str, default: Any = None) -> Any:
+        return self._left.pop(name, default)
+
+    def need(self, name: str) -> Any:
+        if name not in self._left:
+            raise self.missing(name)
+        return self._left.pop(name)
+
+    def need_all(self, *names: str) -> list[Any]:
+        if absent := [name for name in names if name not in self._left]:
+            raise self.missing(" and ".join(absent))
+        return [self.need(name) for name in names]
+
+    def one_of(self, *names: str) -> str | None:
+        """Which of some alternatives is given, if any."""
+        present = self.present(*names)
+        if len(present) > 1:
+            raise self.conflict(*present)
+        return present[0] if present else None
+
+    def missing(self, what: str) -> StatementError:
+        return StatementError(f"the loop is missing {what}", self._form)
+
+    def conflict(self, *names: str) -> StatementError:
+        return StatementError(f"{' and '.join(names)} conflict: they state the same thing twice", self._form)
+
+    def finish(self) -> None:
+        if self._left:
+            used = ", ".join(name for name in self._names if name not in self._left)
+            raise StatementError(
+                f"{' and '.join(self._left)} would conflict with the loop stated by {used}", self._form
+            )
+
+
+def time_constants(given: Given, lead_lag: bool, slope: Parameter) -> tuple[Parameter, Parameter, Parameter]:
+    """kvco, τ1 and τ2 from whichever form is given. `slope` is the detector's, over the divider."""
+    forms = [
+        given.present("kp", "ki"),
+        given.present("zeta", "natural_frequency", "noise_bandwidth"),
+        given.present("r1", "r2", "c"),
+        given.present("tau1", "tau2", "tau2_over_tau1"),
+    ]
+    if sum(map(bool, forms)) > 1:
+        raise given.conflict(*(", ".join(names) for names in forms if names))
+    if forms[0]:
+        if lead_lag:
+            raise StatementError("kp and ki state a PI filter, not lead-lag", _GAINS)
+        kp, ki = given.need_all("kp", "ki")
+        return 1.0, 1 / ki, kp / ki
+    if forms[1]:
+        return _from_damping(given, lead_lag, slope)
+
+    gain = given.one_of("kvco", "kvco_over_tau1", "kvco_times_tau1") or "kvco"
+    if forms[2]:
+        stated, r1, r2, c = given.need_all(gain, "r1", "r2", "c")
+        tau1, tau2 = (r1 + r2 if lead_lag else r1) * c, r2 * c
+    else:
+        zero = given.one_of("tau2", "tau2_over_tau1") or "tau2"
+        stated, tau1, tau2 = given.need_all(gain, "tau1", zero)
+        tau2 = tau2 * tau1 if zero == "tau2_over_tau1" else tau2
+    kvco = stated if gain == "kvco" else stated * tau1 if gain == "kvco_over_tau1" else stated / tau1
+    return kvco, tau1, tau2
+
+
+def _from_damping(given: Given, lead_lag: bool, slope: Parameter) -> tuple[Parameter, Parameter, Parameter]:
+    """ωn² = K v′/τ1, and 2ζωn = ωn²τ2, to which a lead-lag filter adds 1/τ1."""
+    speed = given.one_of("natural_frequency", "noise_bandwidth") or "natural_frequency"
+    zeta, natural = given.need_all("zeta", speed)
+    if speed == "noise_bandwidth":  # B = ωn(ζ + 1/4ζ)/2
+        if np.ndim(zeta) == 0 and zeta == 0:
+            raise StatementError("zeta must be positive for a loop to have a noise_bandwidth", _DAMPING)
+        natural = 8 * natural * zeta / (4 * zeta**2 + 1)
+    if lead_lag and not given.has("kvco"):
+        raise StatementError(
+            "a lead-lag loop stated by zeta is missing kvco",
+            _DAMPING.replace("pi", "lead-lag") + " kvco=2kHz/V",
+        )
+    kvco = given.take("kvco")
+    kvco, tau1 = (natural**2 / slope, 1.0) if kvco is None else (kvco, kvco * slope / natural**2)
+    tau2 = (2 * zeta * natural - lead_lag / tau1) / natural**2
+    if lead_lag and np.ndim(tau2) == 0 and not 0 <= tau2 <= tau1:
+        least = 1 / (2 * natural * tau1)
+        raise ValueError(
+            f"with this kvco and natural_frequency, a lead-lag loop's zeta is from {least:.4g} to {least + natural * tau1 / 2:.4g}, not {zeta:g}"
+        )
+    return kvco, tau1, tau2

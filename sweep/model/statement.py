@@ -1,0 +1,151 @@
+"""From a loop as a designer states it to a `Loop`: the one conversion behind flags, files and Python."""
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .detectors import Detector, PiecewiseLinear, Sawtooth, Sine, Triangle
+from .filters import PI, Filter, LeadLag
+from .forms import Given, time_constants
+from .general_filters import StateSpace, TransferFunction, as_filter
+from .loop import Loop
+from .parameters import Parameter, checked, choose, is_labelled, plain_name
+from .tabulated import Tabulated
+from .units import read_quantity
+from .vocabulary import COEFFICIENT, LOOP_NAMES, NUMBERS, Term
+from .waveforms import multiplier
+
+FILTERS = {"pi": PI, "active-pi": PI, "lead-lag": LeadLag, "leadlag": LeadLag, "lag-lead": LeadLag}
+FILTERS_BY_COEFFICIENTS = ("transfer-function", "state-space")
+
+DETECTORS: dict[str, tuple[Callable[..., Detector], dict[str, float]]] = {
+    **dict.fromkeys(("sin", "sine", "two-phase"), (Sine, {})),
+    **dict.fromkeys(("tri", "triangle", "triangular", "xor"), (Triangle, {})),
+    **dict.fromkeys(("costas", "two-phase-costas", "optical-costas"), (Sine, {"harmonic": 2})),
+    "bpsk-costas": (Sine, {"amplitude": 0.125, "harmonic": 2}),
+    "sawtooth": (Sawtooth, {}),
+    "piecewise-linear": (PiecewiseLinear, {}),
+}
+
+_CHARGE_PUMP = re.compile(r"pfd|charge_?pump|phase_frequency|^i?cp$|^pc2$")
+
+
+def build_loop(**parameters: Any) -> Loop:
+    """A loop from any of the forms that the command line takes, with the flags' names as keywords.
+
+    Numbers may be text with units, or arrays:
+
+        build_loop(filter="lead-lag", detector="xor", kvco="150Hz/V", r1="100k", r2="4k7", c="0.47uF")
+    """
+    given = Given(read_values(parameters))
+    detector = _detector(given)
+    divider = given.take("divider", 1.0)
+    kind = given.take("filter", "pi" if given.has("kp", "ki") else None)
+    if given.has("numerator", "denominator", "a", "b", "h") or not isinstance(kind, str | None):
+        loop_filter, kvco = _general_filter(given, kind), given.need("kvco")
+    else:
+        if kind is None or kind in FILTERS_BY_COEFFICIENTS:
+            raise given.missing("filter" if kind is None else "numerator and denominator, or a, b, c and h")
+        kvco, tau1, tau2 = time_constants(given, FILTERS[kind] is LeadLag, detector._slope() / divider)
+        loop_filter = FILTERS[kind](tau1, tau2, given.take("tau3", 0.0))
+    free = given.take("vco_free")
+    given.finish()
+    return Loop(loop_filter, detector, kvco / divider, None if free is None else free / divider)
+
+
+def refuse_charge_pump(name: Any) -> None:
+    if isinstance(name, str) and _CHARGE_PUMP.search(plain_name(name)):
+        raise ValueError(
+            f"{name}: a phase-frequency detector with a charge pump is a different model, which pllsweep does not "
+            "cover; it handles detectors whose output depends on phase alone, such as sin, xor or sawtooth"
+        )
+
+
+def read_values(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Parameters under their proper names, with text turned into numbers. Doing it twice changes nothing."""
+    values: dict[str, Any] = {}
+    for key, value in parameters.items():
+        refuse_charge_pump(key)
+        name = choose("parameter", key, LOOP_NAMES)
+        if name in values:
+            raise ValueError(f"{name} is given twice; keep one")
+        if value is not None:
+            values[name] = value
+    state_space = "a" in values or "b" in values
+    for name, value in values.items():
+        if name in ("numerator", "denominator", "b") or (name == "c" and state_space):
+            values[name] = _vector(name, value)
+        elif name == "a":
+            rows = value.replace("],", ";").split(";") if isinstance(value, str) else value
+            values[name] = [_vector(name, row) for row in rows] if isinstance(rows, list | tuple) else rows
+        elif name in NUMBERS or name == "h":
+            values[name] = read_number(name, value, NUMBERS.get(name, COEFFICIENT))
+        elif name in ("filter", "detector") and isinstance(value, str):
+            refuse_charge_pump(value)
+            values[name] = choose(
+                name, value, (*FILTERS, *FILTERS_BY_COEFFICIENTS) if name == "filter" else DETECTORS
+            )
+    return values
+
+
+def read_number(name: str, value: Any, term: Term) -> Parameter:
+    """A parameter from text, numbers or a list of either. In a grid, values that it may not take become NaN."""
+    if isinstance(value, str):
+        value = read_quantity(name, value, term.kind)
+    elif isinstance(value, list | tuple) and any(isinstance(entry, str) for entry in value):
+        value = [read_number(name, entry, term) for entry in value]
+    number = checked(name, value, term.allowed)
+    if isinstance(number, float):
+        return number
+    allowed = term.allowed.holds(number)
+    return number.where(allowed) if is_labelled(number) else np.where(allowed, number, np.nan)
+
+
+def split_list(text: str) -> list[str]:
+    """The entries of "1 2", "1, 2", "1,2" or "[1, 2]"; and of "0,5 1", with decimal commas."""
+    text = text.strip().strip("[]").strip()
+    return re.split(r"[,;]?\s+|;" if re.search(r"[^,]\s|;", text) else r",\s*", text)
+
+
+def _vector(name: str, value: Any) -> Any:
+    entries = split_list(value) if isinstance(value, str) else value
+    if not isinstance(entries, list | tuple):
+        return entries
+    return [read_number(name, entry, COEFFICIENT) if isinstance(entry, str) else entry for entry in entries]
+
+
+def _general_filter(given: Given, kind: Any) -> Filter:
+    if not isinstance(kind, str | None):
+        return as_filter(kind)
+    if kind in FILTERS:
+        raise given.conflict("filter", *given.present("numerator", "denominator", "a", "b", "h"))
+    if given.has("numerator", "denominator"):
+        return TransferFunction(given.need("numerator"), given.need("denominator"))
+    return StateSpace(given.need("a"), given.need("b"), given.need("c"), given.take("h", 0.0))
+
+
+def _detector(given: Given) -> Detector:
+    source = given.one_of("detector", "detector_file", "waveforms")
+    stated = given.need(source or "detector")
+    if source == "detector_file":
+        stated = Tabulated.from_file(stated)
+    elif source == "waveforms":
+        pair = split_list(stated) if isinstance(stated, str) else stated
+        if not isinstance(pair, list | tuple) or len(pair) != 2:
+            raise ValueError(
+                "waveforms needs two names, the reference's and the VCO's, such as 'sine square'"
+            )
+        stated = multiplier(*pair)
+    elif isinstance(stated, str):
+        kind, preset = DETECTORS[stated]
+        stated = kind(given.need("slope"), **preset) if kind is PiecewiseLinear else kind(**preset)
+    if not isinstance(stated, Detector):
+        raise ValueError(f"detector must be a name such as sin or xor, not {stated!r:.40}")
+
+    values = stated._parameters()
+    values["harmonic"] = given.take("harmonic", values["harmonic"])
+    if given.one_of("amplitude", "kd") == "kd":
+        values["amplitude"] = given.need("kd") / stated._with({**values, "amplitude": 1.0})._slope()
+    return stated._with({**values, "amplitude": given.take("amplitude", values["amplitude"])})

@@ -1,0 +1,134 @@
+"""A detector known only by samples."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from ..files.delimited import read_table
+from .detectors import Detector
+from .parameters import Parameter
+from .units import ANGLE, VOLTAGE, read_column, split_header
+
+MAX_SAMPLES = 100_000
+_TURN = 2 * np.pi
+
+
+@dataclass(frozen=True, eq=False)
+class Tabulated(Detector):
+    """Straight lines between samples of one period, which is 2π or a whole fraction of it.
+
+    The table may repeat its first point one period later, or stop a step short of that.
+    """
+
+    phase: Any
+    value: Any
+    amplitude: Parameter = 1
+    harmonic: Parameter = 1
+    _period: "_Period" = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        try:
+            phase, value = np.array(self.phase, float), np.array(self.value, float)
+        except (TypeError, ValueError):
+            raise ValueError("a detector table's phase and value must be lists of numbers") from None
+        if phase.ndim != 1 or phase.shape != value.shape:
+            raise ValueError(
+                f"a detector table needs one value for each phase, not shapes {phase.shape} and {value.shape}"
+            )
+        if not 3 <= phase.size <= MAX_SAMPLES:
+            raise ValueError(f"a detector table needs from 3 to {MAX_SAMPLES} samples, not {phase.size}")
+        if not np.isfinite([phase, value]).all():
+            raise ValueError(
+                "a detector table must hold only finite numbers; remove the rows with NaN or infinity"
+            )
+        phase.flags.writeable = value.flags.writeable = False
+        order = np.argsort(phase)
+        vars(self).update(phase=phase, value=value, _period=_one_period(phase[order], value[order]))
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str]) -> Self:
+        """From two columns, phase and then value. Units may stand in the header, as in `phase [deg]`, or in the cells."""
+        table = read_table(Path(path), most_bytes=16_000_000, most_rows=MAX_SAMPLES)
+        if len(table.columns) != 2:
+            raise ValueError(
+                f"{path} has {len(table.columns)} columns; a detector file has two, phase and value"
+            )
+        headers, cells = [split_header(name) for name in table.header or ("phase", "value")], table.columns
+        if headers[1][0].startswith(("phase", "theta", "angle", "θ")):
+            headers, cells = headers[::-1], cells[::-1]
+        columns, mark = [], table.decimal_mark(range(2))
+        for (name, unit), column, kind in zip(headers, cells, (ANGLE, VOLTAGE), strict=True):
+            named = name.rpartition("_")[2]
+            unit = unit or (named if kind.factor(named) and len(named) > 1 else "")
+            numbers, faults = read_column(name or "the cell", column, kind, unit, mark)
+            faults = faults or {row: "a number is missing" for row in np.flatnonzero(np.isnan(numbers))[:1]}
+            if faults:
+                raise ValueError(f"{path}, row {table.rows[min(faults)]}: {faults[min(faults)]}")
+            columns.append(numbers)
+        try:
+            return cls(*columns)
+        except ValueError as fault:
+            raise ValueError(f"{path}: {fault}") from None
+
+    def _scale(self) -> tuple[Parameter, Parameter]:
+        return self.amplitude * self._period.peak, self.harmonic * self._period.repeats
+
+    def _corners(self) -> tuple[Any, Any]:
+        return self._period.phase[None], self._period.value[None]
+
+    def _slope(self) -> Parameter:
+        phase, value = self._period.phase, self._period.value
+        following = np.roll(value, -1)
+        slopes = (following - value) / np.diff(phase, append=phase[0] + _TURN)
+        amplitude, harmonic = self._scale()
+        return amplitude * harmonic * slopes[(value <= 0) & (following > 0)].max()
+
+
+@dataclass(frozen=True)
+class _Period:
+    """The corners of one period, scaled to 2π and 1, and what was scaled away."""
+
+    phase: Any
+    value: Any
+    repeats: int
+    peak: float
+
+
+def _one_period(phase: Any, value: Any) -> _Period:
+    steps, span, swing = np.diff(phase), phase[-1] - phase[0], np.ptp(value)
+    if steps.min() <= 0:
+        raise ValueError(
+            f"the detector table gives the phase {phase[steps.argmin()]:g} twice; keep one row for each phase"
+        )
+    if not value.min() < 0 < value.max():
+        raise ValueError(
+            "the detector table has no stable zero: its value must rise through 0; subtract the mid-level"
+        )
+    if span > 1.01 * _TURN:
+        hint = "if those are degrees, head the column 'phase [deg]'" if span > 40 else "give just one period"
+        raise ValueError(f"the detector table spans {span:g} rad, more than one period of 2π; {hint}")
+    repeats = int(_TURN / span + 0.01)
+    gap, jump = _TURN / repeats - span, abs(value[-1] - value[0])
+    closed = abs(gap) < min(0.01 * span, 0.25 * steps.min())
+    if not closed and not 0 < gap <= 1.5 * steps.max():
+        raise ValueError(
+            f"the detector table is not periodic: it spans {span:g} rad, not 2π or a whole fraction of it"
+        )
+    if jump > (0.05 * swing if closed else 2 * np.abs(np.diff(value)).max()):
+        raise ValueError(
+            f"the detector table is not periodic: it starts at {value[0]:g} and ends at {value[-1]:g}; "
+            "it must end where it starts, so draw a jump as a steep line"
+        )
+    if closed:
+        phase, value = phase[:-1], np.array([(value[0] + value[-1]) / 2, *value[1:-1]])
+    peak = float(np.abs(value).max())
+    phase, value = phase * repeats, np.where(np.abs(value) < 1e-14 * peak, 0, value / peak)
+    slopes = np.diff(value, append=value[0]) / np.diff(phase, append=phase[0] + _TURN)
+    corner = (
+        np.abs(slopes - np.roll(slopes, 1)) > 1e-10
+    )  # the lanes step onto every corner, so keep only real ones
+    return _Period(phase[corner], value[corner], repeats, peak)

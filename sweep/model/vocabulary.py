@@ -1,0 +1,75 @@
+"""Every name by which a loop can be stated. Flags, sweep files, table columns and `build_loop` all read this."""
+
+from dataclasses import dataclass
+
+from . import units
+from .parameters import Allowed
+from .units import Kind
+
+
+@dataclass(frozen=True)
+class Term:
+    meaning: str
+    kind: Kind
+    units: str = "1"
+    allowed: Allowed = Allowed.POSITIVE
+
+
+_MAY_BE_ZERO = Allowed.NON_NEGATIVE
+
+NUMBERS = {
+    "kvco": Term("VCO gain", units.VCO_GAIN, "rad/s"),
+    "tau1": Term("filter time constant τ1", units.TIME, "s"),
+    "tau2": Term("filter time constant τ2", units.TIME, "s", _MAY_BE_ZERO),
+    "tau3": Term("time constant τ3 of an extra pole", units.TIME, "s", _MAY_BE_ZERO),
+    "kvco_over_tau1": Term("Kvco/τ1", units.ACCELERATION, "rad/s^2"),
+    "kvco_times_tau1": Term("Kvco·τ1", units.PLAIN),
+    "tau2_over_tau1": Term("τ2/τ1", units.PLAIN, "1", _MAY_BE_ZERO),
+    "r1": Term("resistor R1", units.RESISTANCE, "ohm"),
+    "r2": Term("resistor R2", units.RESISTANCE, "ohm", _MAY_BE_ZERO),
+    "c": Term("capacitor C", units.CAPACITANCE, "F"),
+    "divider": Term("feedback divider N", units.PLAIN),
+    "zeta": Term("damping ζ", units.PLAIN, "1", _MAY_BE_ZERO),
+    "natural_frequency": Term("natural frequency ωn", units.FREQUENCY, "rad/s"),
+    "noise_bandwidth": Term("one-sided noise bandwidth", units.BANDWIDTH, "Hz"),
+    "kp": Term("proportional gain Kp", units.FREQUENCY, "rad/s", _MAY_BE_ZERO),
+    "ki": Term("integral gain Ki", units.ACCELERATION, "rad/s^2"),
+    "amplitude": Term("detector's peak output", units.VOLTAGE, "V"),
+    "kd": Term("detector's slope at zero", units.DETECTOR_GAIN, "V/rad"),
+    "harmonic": Term("periods of the detector in 2π", units.PLAIN),
+    "slope": Term("rising slope of a piecewise-linear detector of peak 1", units.PLAIN, "1/rad"),
+    "vco_free": Term("VCO's free-running frequency", units.FREQUENCY, "rad/s"),
+}
+
+WORDS = {
+    "filter": "pi or lead-lag",
+    "detector": "sin, tri, xor, costas, sawtooth, piecewise-linear, two-phase, bpsk-costas, two-phase-costas, optical-costas",
+    "detector_file": "a measured detector: two columns, phase and value",
+}
+
+LISTS = {
+    "numerator": "any filter's numerator, in descending powers of s",
+    "denominator": "and its denominator",
+    "a": "a state-space filter's matrix, with ; between rows",
+    "b": "its input vector; c is then its output vector",
+    "h": "its direct gain",
+    "waveforms": "the two inputs of a multiplier: sine, square, triangle or sawtooth",
+}
+
+STEP = {
+    "omega": Term("frequency deviation ω", units.FREQUENCY, "rad/s", Allowed.FINITE),
+    "omega_from": Term("frequency deviation before the step", units.FREQUENCY, "rad/s", Allowed.FINITE),
+    "carrier_phase": Term("carrier's phase at the step", units.ANGLE, "rad", Allowed.FINITE),
+}
+
+OPTIONS = {
+    "rtol": Term("relative tolerance", units.PLAIN),
+    "atol": Term("absolute tolerance", units.PLAIN, allowed=_MAY_BE_ZERO),
+    "dt": Term("fixed step of the rk4 integrator", units.TIME),
+    "settle_band": Term("how near its final value the phase must stay", units.ANGLE),
+    "max_steps": Term("steps after which a run is undecided", units.PLAIN),
+}
+
+COEFFICIENT = Term("filter coefficient", units.PLAIN, "", Allowed.FINITE)
+
+LOOP_NAMES = (*WORDS, *NUMBERS, *LISTS)
