@@ -13,9 +13,13 @@ Values: TypeAlias = Any
 TURN = 2 * np.pi
 
 
+def is_varying(values: Values) -> bool:
+    return getattr(values, "ndim", 0) > 0
+
+
 def take(values: Values, which: Array | slice) -> Values:
     """The values of some of the points, which lie along the last axis."""
-    if np.ndim(values) == 0:
+    if not is_varying(values):
         return values
     if isinstance(which, slice) or which.dtype == bool:
         return values[..., which]
@@ -30,3 +34,7 @@ def spread(values: Values, size: int) -> Array:
 def blocks(size: int, most: int = 16384) -> Iterator[slice]:
     """Runs of points few enough for their temporary arrays to stay in the processor's cache."""
     return (slice(start, min(start + most, size)) for start in range(0, size, most))
+
+
+class Fixed(float):
+    """An input to compile into a kernel, such as a structural zero. Each value gives a kernel of its own."""

@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..arrays import Array, Values, take
+from ..arrays import Array, Fixed, Values, take
 from .shapes import Shape
 
 
@@ -66,6 +66,7 @@ class Linear:
     rest: Array
     leak: Values
     shape: Shape
+    fixed: tuple[tuple[int, int, float], ...] = ()  # entries of the coupling that the filter's form decides
 
     @property
     def order(self) -> int:
@@ -75,7 +76,7 @@ class Linear:
         coupling, drive, rest, leak = (
             take(part, which) for part in (self.coupling, self.drive, self.rest, self.leak)
         )
-        return Linear(which.size, coupling, drive, rest, leak, self.shape.take(which))
+        return Linear(which.size, coupling, drive, rest, leak, self.shape.take(which), self.fixed)
 
     def as_linear(self) -> Linear:
         return self
@@ -83,6 +84,12 @@ class Linear:
     def level(self, w: Values) -> Values:
         """γ. It stays a scalar for loops that integrate."""
         return 0.0 if np.ndim(self.leak) == 0 else self.leak * w
+
+    def lane_inputs(self) -> dict[str, Values]:
+        coupling = [list(row) for row in self.coupling]
+        for i, j, value in self.fixed:
+            coupling[i][j] = Fixed(value)
+        return {"coupling": coupling, "drive": self.drive}
 
     def jacobian(self, slope: Values) -> Array:
         """The loop linearised where v′ is `slope`, with points first."""

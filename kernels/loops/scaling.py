@@ -145,7 +145,10 @@ def _observer_form(top: Array, bottom: Array, shape: Shape) -> tuple[Linear, Arr
     output = direct * leak - 1
     rest = np.vstack([output, (a * output + b * leak)[:-1]]) / unit
     drive = np.vstack([-direct, -b / unit])
-    return Linear(size, coupling, drive, rest, leak if leak.any() else 0.0, shape), rate
+    zeros = ((i, j, 0.0) for i in range(order + 1) for j in range(1, order) if i != j)
+    return Linear(
+        size, coupling, drive, rest, leak if leak.any() else 0.0, shape, ((0, 0, 1.0), *zeros)
+    ), rate
 
 
 def own_coordinates(

@@ -45,7 +45,7 @@ class Arc(Problem):
             at_saddle, (reach, speed) = s.equals(0) & lane.base.equals(0), _leave_saddle(lane)
             s = where(at_saddle, reach, s)
             gain = where(at_saddle, speed + lane.beta * self._e(lane, s), gain)
-        lane.put(error=0, energy_error=0, speed=lane.base + gain - lane.beta * self._e(lane, s))
+        lane.put(error=0, energy_error=0, squeeze=0, speed=lane.base + gain - lane.beta * self._e(lane, s))
         halt(lane, s >= lane.length, Stop.ARRIVED)
         return s, [gain, lanes(0)][: self.size]
 
@@ -74,7 +74,10 @@ class Arc(Problem):
         return [row[: self.size] for row in rows[: self.size]], drift[: self.size]
 
     def _allowed(self, lane: Memory) -> Lanes:
-        return minimum(lane.atol, 1e-4 * lane.speed)  # the equation is singular at y = 0
+        # Before the `fold`, where the damping changes sign, most of an error will be contracted away.
+        contraction = 0.25 * maximum(lane.fold - lane.t, 0) * lane.squeeze
+        forgiven = polynomial([1, 1, 1 / 2, 1 / 6, 1 / 24, 1 / 120], contraction)
+        return minimum(lane.atol * forgiven, 1e-4 * lane.speed)  # the equation is singular at y = 0
 
     def weights(self, lane: Memory, start: State, end: State) -> State:
         return [1 / self._allowed(lane), lanes(0)][: self.size]
@@ -86,20 +89,22 @@ class Arc(Problem):
 
     def finish(self, lane: Memory, step: Step) -> None:
         s = step.end_time
-        e = self._e(lane, s)
+        e = self._e(lane, step.t + step.h)  # as the last stage has it
         speed = lane.base + step.end[0] - lane.beta * e
-        error = self._allowed(lane) * rough_power(step.squared_error, 0.5)
+        error = minimum(lane.atol, self._allowed(lane)) * rough_power(step.squared_error, 0.5)
         lane.put(
             step.accepted,
             error=lane.error + error,
             energy_error=lane.energy_error + error * speed,
             speed=speed,
         )
+        lane.put(step.accepted, squeeze=maximum(e, 0) / (speed * speed))
         left = lane.length - s
         # Where e < 0 an orbit this slow, which damping cannot save, turns back within a twentieth of what is left.
         damping = maximum(lane.alpha + maximum(lane.beta * lane.steepest, 0), 0)
         stalls = (speed * speed < -0.05 * e * minimum(left, 1)) & (damping * speed < -0.5 * e)
-        halt(lane, step.accepted & (stalls | (speed <= 0)), Stop.STALLED)
+        halt(lane, step.accepted & (stalls | (speed <= 0) & (e < 0)), Stop.STALLED)
+        halt(lane, step.accepted & (speed <= 0) & (left > 1e-14), Stop.EXHAUSTED)  # only rounding can do that
         halt(lane, step.accepted & (left <= 1e-14), Stop.ARRIVED)
         if isinstance(self.detector, Pieces):
             corner = step.accepted & (s >= lane.origin - lane.left)

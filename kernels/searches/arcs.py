@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Values
+from ..arrays import Array, Values, take
 from ..codes import Stop
 from ..loops.batches import Planar
 from ..loops.shapes import Polyline
@@ -31,6 +31,7 @@ def follow(
     *,
     base: Values = 0.0,
     start: tuple[Values, Values] = (0.0, 0.0),
+    fold: Values = 0.0,
     spreading: bool = False,
 ) -> ArcEnd:
     """Follow the orbit with u = `base` at `origin` back to the phase `end`. `start` is its gain some way along."""
@@ -38,6 +39,7 @@ def follow(
     inputs = {
         **{"alpha": loops.alpha, "beta": loops.beta, "kappa": loops.kappa, "gamma": gamma},
         **{"origin": origin, "length": origin - end, "skip": skip, "gain": gain, "base": base},
+        "fold": fold,
         "steepest": loops.shape.steepest_rise,
         **loops.shape.lane_inputs(origin - skip, below=True),
     }
@@ -58,9 +60,10 @@ def separatrix(loops: Planar, gamma: Values, end: Values, tolerance: Values) -> 
     saddle = loops.shape.saddle(gamma)
     if isinstance(loops.shape, Polyline):
         start = _along_eigenvector(loops, loops.shape, gamma, saddle, saddle - end)
-    else:
-        start = _on_slow_manifold(loops, gamma, saddle, end)
-    return follow(loops, gamma, saddle, end, tolerance, start=start)
+        return follow(loops, gamma, saddle, end, tolerance, start=start)
+    fold = np.arccos(-np.abs(loops.alpha) / np.maximum(loops.beta, np.abs(loops.alpha) + 1e-300))
+    start = _on_slow_manifold(loops, gamma, saddle, fold, end, tolerance)
+    return follow(loops, gamma, saddle, end, tolerance, start=start, fold=saddle - np.maximum(fold, end))
 
 
 def from_rest(loops: Planar, gamma: Values, origin: Values, length: Values) -> tuple[Values, Values]:
@@ -88,20 +91,30 @@ def _along_eigenvector(
     return np.where(jump, at_jump[0], start[0]), np.where(jump, at_jump[1], start[1])
 
 
-def _on_slow_manifold(loops: Planar, gamma: Values, saddle: Values, end: Values) -> tuple[Values, Values]:
+def _on_slow_manifold(
+    loops: Planar, gamma: Values, saddle: Values, fold: Array, end: Values, tolerance: Values
+) -> tuple[Values, Values]:
     """Skip the stiff stretch of the sine detector's separatrix, where the damping d = α + β cos θ is negative.
 
-    Backwards, orbits there contract onto y = −e/d at the rate d²/e. Start as far above the fold d = 0 as gives
-    a contraction of e⁻²⁵, if that is well short of the saddle.
+    Backwards, orbits there contract onto y = −e/d at the rate d²/e. Start as far above the fold d = 0 as shrinks
+    the start's error, which is under β/1000, to the tolerance, if that is well short of the saddle.
     """
-    alpha, beta = loops.alpha, loops.beta
-    if not np.any(beta > 4):
+    some = np.flatnonzero(loops.beta > 4)
+    if not some.size:
         return 0.0, 0.0
+    alpha, beta, gamma, saddle, fold, end = (
+        take(part, some) for part in (loops.alpha, loops.beta, gamma, saddle, fold, end)
+    )
+    skip, gain = np.zeros((2, loops.size))
     with np.errstate(all="ignore"):
-        fold = np.arccos(-alpha / beta)
         height = np.sqrt(1 - (alpha / beta) ** 2)
-        theta = fold + np.cbrt(3 * 25 * (height - gamma) / (beta * height) ** 2)
-        e = np.sin(theta) - gamma
-        gain = beta * e - e / (alpha + beta * np.cos(theta))
-        stiff = (beta > 4) & (theta > fold) & (theta - fold < 0.7 * (saddle - fold)) & (end < fold)
-    return np.where(stiff, saddle - theta, 0), np.where(stiff, gain, 0)
+        contraction = np.maximum(np.log(1e-3 * beta / take(tolerance, some)), 8)
+        theta = fold + np.cbrt(3 * contraction * (height - gamma) / (beta * height) ** 2)
+        stiff = (theta > fold) & (theta - fold < 0.7 * (saddle - fold)) & (end < fold)
+        sine = np.sin(theta)
+        e, damping = sine - gamma, alpha - beta * np.sqrt((1 - sine) * (1 + sine))
+        skip[some], gain[some] = (
+            np.where(stiff, saddle - theta, 0),
+            np.where(stiff, beta * e - e / damping, 0),
+        )
+    return skip, gain

@@ -1,7 +1,7 @@
 """Which search gives each range of a batch of loops."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -46,7 +46,7 @@ class Limits:
                 lambda some, which: pull_in_bound(Bench(some), self.hold_in.value[which], self.rtol)
             )
         if not loops.integrating:
-            return pull_in(loops, self.rtol)
+            return self._retried(pull_in)
         # A detector with a mean drives a PI loop away from far enough out, so infinity is then only a bound.
         biased = spread(np.abs(loops.shape.mean) > 1e-12, loops.size)
         status = self._limit_if_undamped(np.where(biased, Status.UPPER_BOUND, Status.OK))
@@ -60,7 +60,7 @@ class Limits:
     def lock_in_conservative(self) -> Range:
         if isinstance(self.loops, Linear):
             return self._missing(Status.NOT_APPLICABLE)
-        return self._within_pull_in(step_limit(self.loops, CONSERVATIVE, self.rtol))
+        return self._within_pull_in(self._retried(partial(step_limit, kind=CONSERVATIVE)))
 
     @cached_property
     def pull_out(self) -> Range:
@@ -99,9 +99,18 @@ class Limits:
                 lambda some, which: simulated_limit(Bench(some), kind.origin, ceiling[which], self.rtol)
             )
         if self.method != "simulate":
-            return step_limit(loops, kind, self.rtol)
+            return self._retried(partial(step_limit, kind=kind))
         found = simulated_limit(PlanarBench(loops), kind.origin, ceiling, self.rtol)
         return Range.of(found.value, found.error, self._limit_if_undamped(found.status))
+
+    def _retried(self, search: Callable[..., Range]) -> Range:
+        """Rounding can defeat a search within about 1e-8 of hold-in. Then keep further off, and say so in the error."""
+        assert isinstance(self.loops, Planar)
+        found = search(self.loops, rtol=self.rtol)
+        for rtol in (1e-7, 1e-6, 1e-5, 1e-4):
+            if rtol > self.rtol and (failed := np.flatnonzero(np.isnan(found.value))).size:
+                found.put(failed, search(self.loops.take(failed), rtol=rtol))
+        return found
 
     def _within_pull_in(self, found: Range) -> Range:
         """For the built-in detectors the step limit is always the smaller, which the tests check."""

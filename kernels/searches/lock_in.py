@@ -28,7 +28,7 @@ class Levels:
     """The unknown γ = hold · x(2 − x). Equilibria move as √(hold − γ) before they merge, so smoothly in x."""
 
     def __init__(self, hold: float, rtol: float) -> None:
-        self.hold, self.gap = hold, float(np.clip(rtol / 10, 1e-11, 1e-7))
+        self.hold, self.gap = hold, float(np.clip(rtol / 10, 1e-11, 1e-5))
         self.top = 1 - np.sqrt(self.gap)
         self.floor = rtol / 5  # the root finder's own estimate can be small by chance
 
@@ -66,7 +66,7 @@ def _tolerance(loops: Planar, kind: StepKind, size: Array, rtol: float) -> Array
         size = size * np.minimum(
             1, np.sqrt(loops.alpha + loops.beta) if not loops.integrating else 3 * loops.beta
         )
-    return np.maximum(min(rtol, 1e-5) / 40 * size, 2e-16 * (1 + loops.beta))
+    return np.maximum(min(rtol, 1e-5) / 25 * size, 2e-16 * (1 + loops.beta))
 
 
 def _upward_limit(loops: Planar, kind: StepKind, rtol: float) -> Range:
@@ -95,12 +95,20 @@ def _lead_lag_root(loops: Planar, kind: StepKind, levels: Levels, rtol: float) -
     alpha, beta = loops.alpha, loops.beta
     kick = loops.kappa * (1 - kind.origin) / alpha
 
-    def margin(x: Array, which: Array) -> tuple[Array, Array]:
+    def margin(x: Array, which: Array, rtol: float = rtol) -> tuple[Array, Array]:
         some, gamma = loops.take(which), levels.gamma(x)
         pushed = take(kick, which) * gamma
-        tolerance = _tolerance(some, kind, pushed, rtol)
+        # An error in u moves γ in proportion to what is left of the way to hold-in.
+        tolerance = _tolerance(some, kind, pushed / np.maximum(2 * (1 - x) ** 2, min(rtol, 1e-5) * 1e4), rtol)
         arc = separatrix(some, gamma, _old_phase(some, kind, gamma), tolerance)
         return arc.gain - pushed, arc.error
+
+    def first_look(x: Array, which: Array) -> tuple[Array, Array]:
+        """A guess is seldom close enough to deserve the full accuracy."""
+        value, error = margin(x, which, 1e-5)
+        close = np.flatnonzero(~(np.abs(value) > 2000 * error))
+        value[close], error[close] = margin(x[close], which[close])
+        return value, error
 
     # Roughly, the separatrix is at u = β(1 − γ) + free · (1 − γ/2) + α · 2κ.
     free = 2 * np.sqrt(loops.kappa) / np.cbrt(1 + beta / 2)
@@ -108,6 +116,11 @@ def _lead_lag_root(loops: Planar, kind: StepKind, levels: Levels, rtol: float) -
         free = free * np.minimum(1, 2 * np.sqrt(alpha + beta / 3))
     slope = kick + beta + free / 2
     guess = levels.x(levels.hold * (beta + free + 1.5 * alpha * loops.kappa) / slope)
+    looks = iter([first_look])
+
+    def each_look(x: Array, which: Array) -> tuple[Array, Array]:
+        return next(looks, margin)(x, which)
+
     return falling_root(
-        margin, guess, -slope * levels.per_x(guess), 0.0, levels.top, rtol=rtol / 4, trust=1e-3
+        each_look, guess, -slope * levels.per_x(guess), 0.0, levels.top, rtol=rtol / 4, trust=1e-3
     )

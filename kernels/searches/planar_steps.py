@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Values, blocks
+from ..arrays import Array, Fixed, Values, blocks, is_varying
 from ..codes import Mechanism, Stop, Verdict
 from ..loops.batches import Linear, Planar
+from ..loops.shapes import SineShape
 from ..loops.stability import Trap, energy_trap
 from ..problems.well import Well
 from ..stepping.solve import solve
@@ -20,7 +21,7 @@ class PlanarBench(Bench):
 
     def first_verdict(self, steps: Steps) -> Array:
         verdict = np.empty(steps.size, np.int8)
-        for block in blocks(steps.size):
+        for block in blocks(steps.size, 1 << 16):
             verdict[block] = self._stays_in_well(steps.take(block))
         return verdict
 
@@ -29,29 +30,33 @@ class PlanarBench(Bench):
         shape = loops.shape
         (held_before, before), (held_after, gamma) = held(loops, steps.old), held(loops, steps.new)
         possible, theta, u = held_before & held_after, shape.stable(before), steps.new - steps.old
-        inputs = {
-            **{
-                "alpha": loops.alpha,
-                "beta": loops.beta,
-                "kappa": loops.kappa,
-                "gamma": gamma,
-                "theta": theta,
-            },
-            "x": [u if loops.integrating else u * loops.kappa * possible],
-            **{"saddle": shape.saddle(gamma), "saddle_area": shape.saddle_area(gamma), "mean": shape.mean},
-            "edge": [shape.trough, shape.peak],
-            "edge_level": [shape.bottom, shape.top],
-            "edge_area": [shape.area(shape.trough), shape.area(shape.peak)],
-            **{"steepest": shape.steepest_rise, "curvature": shape.curvature, **shape.lane_inputs(theta)},
+        well = {
+            "alpha": loops.alpha,
+            "kappa": loops.kappa,
+            "gamma": gamma,
+            "theta": theta,
+            "mean": shape.mean,
+            "steepest": shape.steepest_rise,
+            "curvature": shape.curvature,
+            "saddle": shape.saddle(gamma),
+            "saddle_area": shape.saddle_area(gamma),
         }
+        for side, (phase, level) in enumerate(((shape.trough, shape.bottom), (shape.peak, shape.top))):
+            well |= {
+                f"edge_{side}": phase,
+                f"edge_level_{side}": level,
+                f"edge_area_{side}": shape.area(phase),
+            }
+        if isinstance(shape, SineShape):  # what is the same for every such loop is worked out by the compiler
+            well = {name: value if is_varying(value) else Fixed(value) for name, value in well.items()}
+        u = u if loops.integrating else u * loops.kappa * possible
+        inputs = {**well, "beta": loops.beta, "x": [u], **shape.lane_inputs(theta)}
         stop = solve(Well(self.detector), steps.size, inputs, steps.stepping, pieces=shape.pieces)["stop"]
         return stop if loops.integrating else np.where(possible, stop, Verdict.NO_LOCK)
 
     def never_settles(self, steps: Steps, launch: Launch | None = None) -> Array:
         """Only beyond pull-in is there a rotation to be caught by."""
         caught = np.zeros(steps.size, bool)
-        if self.loops.integrating:
-            return caught
         gamma = self.loops.alpha[steps.index] * steps.new
         upward = gamma > self.loops.shape.take(steps.index).mean
         for way, loops in ((1, self.loops), (-1, self.loops.mirrored())):

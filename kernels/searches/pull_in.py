@@ -55,7 +55,7 @@ def _sensitivity(loops: Planar, u: Values) -> Array:
 
 
 def _tolerance(loops: Planar, gamma: Array, u: Values, rtol: float) -> Array:
-    return np.maximum(min(rtol, 1e-5) / 200 * gamma, 1e-15) * _sensitivity(loops, u)
+    return np.maximum(rtol / 200 * gamma, 1e-15) * _sensitivity(loops, u)
 
 
 def pull_in(loops: Planar, rtol: float) -> Range:
@@ -68,10 +68,13 @@ def pull_in(loops: Planar, rtol: float) -> Range:
 def upward_pull_in(loops: Planar, rtol: float, up_to: float) -> tuple[Range, Array]:
     """The limit for rotations with θ̇ > 0 and γ below `up_to`, and the u at which the first one passes the saddle."""
     shape, alpha, beta = loops.shape, loops.alpha, loops.beta
-    levels = Levels(up_to, rtol)
+    # At high gain a lap is a small difference of large terms: rounding allows no more, and loose laps mislead.
+    levels, rtol = Levels(up_to, max(rtol, 1e-9)), float(np.clip(rtol, 1e-10, 1e-8))
     gamma, error, u = np.full(loops.size, levels.hold), np.full(loops.size, levels.gap), np.zeros(loops.size)
     least_damping = alpha + beta * np.maximum(shape.steepest_fall, -1e100)
-    possible = (loops.kappa > 0) & (least_damping < 2 * np.sqrt(shape.steepest_rise))
+    # Heavy damping allows no rotation. Nor does a small κ, until within κ√(πv′) of hold-in: it dissipates too much.
+    first_order = loops.kappa * np.sqrt(np.pi * shape.steepest_rise) < levels.gap
+    possible = ~first_order & (least_damping < 2 * np.sqrt(shape.steepest_rise))
 
     # At high gain the first rotation is at γ = √(1 − κ²) for the sine detector, far from any separatrix loop.
     high_gain = levels.gamma(levels.x(levels.hold * np.sqrt(alpha * beta * (1 + loops.kappa))))

@@ -33,13 +33,15 @@ class SignalBench(Bench):
     def __init__(self, loops: Linear, free: Array) -> None:
         super().__init__(loops)
         self.detector, self.free = detector_for(loops.shape, signals=True), free
+        self.may_rotate = (
+            False  # it may, but a rotation with ripple on it never repeats, so nothing can show that
+        )
 
     def inputs(self, index: Array, w: Array, y: Array, phi: Values) -> dict[str, Values]:
         """A run at the deviation w, from the state y at the carrier's phase φ."""
         loops = self.linear.take(index)
         flow = {
-            "coupling": loops.coupling,
-            "drive": loops.drive,
+            **loops.lane_inputs(),
             "gamma": loops.level(w),
             "theta": y[0],
             "x": y[1:],
@@ -106,10 +108,6 @@ class SignalBench(Bench):
         inputs = self.inputs(steps.index, steps.new, y, steps.carrier_phase)
         # The trap's sector bound is that of the averaged detector; halving it leaves room for the ripple.
         return Launch(before & after, inputs, list(centre), replace(trap, radius=trap.radius / 2))
-
-    def never_settles(self, steps: Steps, launch: Launch | None = None) -> Array:
-        """A rotation with ripple on it never repeats, so there is no such evidence."""
-        return np.zeros(steps.size, bool)
 
     def ripple(self, index: Array, w: Array) -> tuple[Array, Array]:
         """In lock, the swing of θ from lowest to highest, and the largest |θ̇|."""

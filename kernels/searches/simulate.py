@@ -33,7 +33,7 @@ def _trial(bench: Bench, pairs: Pairs, phases: Array | None = None, loop: Array 
     def trial(which: Array, w: Array, tolerance: float) -> Array:
         index = np.tile(which if loop is None else loop[which], len(pairs))
         phase = 0.0 if phases is None else np.tile(phases[which], len(pairs))
-        stepping = Stepping(tolerance, tolerance / 100, budget=_BUDGET if phases is None else 1e7)
+        stepping = Stepping(tolerance, tolerance, budget=_BUDGET if phases is None else 1e7)
         verdicts = bench.first_verdict(Steps(index, (old * w).ravel(), (new * w).ravel(), stepping, phase))
         verdicts = verdicts.reshape(len(pairs), -1)
         failed = ((verdicts == Verdict.SLIPPED) | (verdicts == Verdict.NO_LOCK)).any(axis=0)
@@ -42,60 +42,78 @@ def _trial(bench: Bench, pairs: Pairs, phases: Array | None = None, loop: Array 
     return trial
 
 
+class _Bracket:
+    """For each loop, a w that locks, a greater one that does not, and what happened there."""
+
+    def __init__(self, trial: Trial, start: Array, top: Array) -> None:
+        self.trial, self.start, self.top = trial, start, top
+        self.low, self.high = np.zeros(start.size), np.full(start.size, np.inf)
+        self.undecided = np.zeros(start.size, bool)
+
+    def narrow(self, which: Array, w: Array, tolerance: float) -> None:
+        if which.size:
+            verdict = self.trial(which, w, tolerance)
+            locked, failed = verdict == Verdict.LOCKED, verdict != Verdict.LOCKED
+            self.low[which[locked]], self.high[which[failed]] = w[locked], w[failed]
+            self.undecided[which[failed]] = verdict[failed] == Verdict.UNDECIDED
+
+    def double(self, tolerance: float) -> None:
+        limit = np.minimum(self.top, 1e12 * self.start)
+        while (which := np.flatnonzero(np.isinf(self.high) & (self.low < limit))).size:
+            self.narrow(which, np.minimum(np.maximum(2 * self.low, self.start), self.top)[which], tolerance)
+
+    def scan(self, count: int, tolerance: float) -> None:
+        reach = np.minimum(self.high, self.top)
+        for i in range(1, count):
+            which = np.flatnonzero((i / count * reach < self.high) & np.isfinite(reach))
+            known = self.low[which]
+            self.narrow(which, i / count * reach[which], tolerance)
+            stands = known < self.high[which]
+            self.low[which] = np.where(
+                stands, np.maximum(known, self.low[which]), (i - 1) / count * reach[which]
+            )
+
+    def bisect(self, rtol: float, tolerance: float) -> None:
+        while True:
+            # Undecided runs use their whole budget, so only a few digits are sought from them.
+            wide = self.high - self.low > np.where(self.undecided, max(rtol, 1e-3), rtol) * self.high
+            hopeless = (self.low == 0) & (self.high < np.where(self.undecided, 1e-2, 1e-12) * self.start)
+            if not (which := np.flatnonzero(wide & ~hopeless)).size:
+                return
+            self.narrow(which, (self.low + self.high)[which] / 2, tolerance)
+
+    def widen(self, share: float) -> None:
+        ends = np.isfinite(self.high) & ~self.undecided
+        self.low[ends] *= 1 - share
+        self.high[ends] = np.minimum(self.high * (1 + share), self.top)[ends]
+
+
 def first_failure(trial: Trial, start: Array, ceiling: Array, rtol: float, scan: int) -> Range:
     """The least w at which a trial does not end in lock, or else the ceiling.
 
-    Double w until a trial fails, look for an earlier failure at `scan` even steps, and bisect.
+    Double w until a trial fails, look for an earlier failure at `scan` even steps, and bisect. The first four
+    digits come from cheaper runs, whose errors the bracket is then widened by.
     """
-    size, tolerance, gap = start.size, max(min(rtol, 1e-5) / 30, 1e-14), np.clip(rtol / 2, 1e-9, 1e-6)
-    top = ceiling * (1 - gap)
-    low, high, reason = np.zeros(size), np.full(size, np.inf), np.full(size, Verdict.LOCKED)
+    gap, tight = np.clip(rtol / 2, 1e-9, 1e-6), max(min(rtol, 1e-5) / 30, 1e-14)
+    loose, bracket = max(tight, 1e-7), _Bracket(trial, start, ceiling * (1 - gap))
+    bracket.double(loose)
+    bracket.scan(scan, loose)
+    bracket.bisect(max(rtol, 1e-4), loose)
+    if rtol < 1e-4:
+        bracket.widen(5e-5)
+        bracket.bisect(max(rtol, 1e-14), tight)
 
-    def narrow(which: Array, w: Array) -> None:
-        verdict = trial(which, w, tolerance) if which.size else which
-        locked = verdict == Verdict.LOCKED
-        low[which[locked]], high[which[~locked]], reason[which[~locked]] = (
-            w[locked],
-            w[~locked],
-            verdict[~locked],
-        )
-
-    while (which := np.flatnonzero(np.isinf(high) & (low < top) & (low < 1e12 * start))).size:
-        narrow(which, np.minimum(np.maximum(2 * low, start), top)[which])
-    reach = np.minimum(high, top)
-    for share in np.arange(1, scan) / scan:
-        which = np.flatnonzero((share * reach < high) & np.isfinite(reach))
-        known = low[which]
-        narrow(which, share * reach[which])
-        low[which] = np.where(
-            known < high[which], np.maximum(known, low[which]), (share - 1 / scan) * reach[which]
-        )
-
-    def unsettled() -> Array:
-        # Undecided runs use their whole budget, so only a few digits are sought from them.
-        width = np.where(reason == Verdict.UNDECIDED, max(rtol, 1e-3), max(rtol, 1e-14)) * high
-        hopeless = (low == 0) & (high < np.where(reason == Verdict.UNDECIDED, 1e-2, 1e-12) * start)
-        return np.flatnonzero(np.isfinite(high) & (high - low > width) & ~hopeless)
-
-    while (which := unsettled()).size:
-        narrow(which, (low + high)[which] / 2)
-
-    passed, undecided = np.isinf(high), reason == Verdict.UNDECIDED
-    value = np.where(passed, np.where(low >= top, ceiling, low), np.where(undecided, low, (low + high) / 2))
+    low, high, undecided, passed = bracket.low, bracket.high, bracket.undecided, np.isinf(bracket.high)
+    held, bounded = passed & (low >= bracket.top), undecided | passed
+    value = np.select([held, undecided & (low == 0), bounded], [ceiling, np.nan, low], (low + high) / 2)
     error = np.where(passed, gap * value, high - low)
-    _confirm(trial, np.flatnonzero(~passed & ~undecided & (low > 0)), value, error, tolerance)
-    status = np.where(undecided | passed & (low < top), Status.LOWER_BOUND, Status.OK)
-    nothing = undecided & (low == 0)
-    return Range.of(
-        np.where(nothing, np.nan, value),
-        np.where(nothing, np.nan, error),
-        np.where(nothing, Status.OK, status),
-    )
+    _confirm(trial, np.flatnonzero(~bounded & (low > 0)), value, error, tight)
+    return Range.of(value, error, np.where(bounded & ~held & (low > 0), Status.LOWER_BOUND, Status.OK))
 
 
 def _confirm(trial: Trial, which: Array, value: Array, error: Array, tolerance: float) -> None:
     """Widen each error until runs 100 times as accurate lock below the value and do not above it."""
-    for _ in range(8):
+    for _ in range(12):
         if not which.size:
             return
         w = np.concatenate([np.maximum(value[which] - error[which], 0), value[which] + error[which]])

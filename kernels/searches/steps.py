@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import TURN, Array, Values, spread, take
 from ..codes import Stop, Verdict
-from ..loops.batches import Linear, Loops
+from ..loops.batches import Linear, Loops, Planar
 from ..loops.stability import Trap, is_stable, lyapunov_trap
 from ..problems.detectors import Detector, detector_for
 from ..problems.response import Response, Transient
@@ -56,7 +56,7 @@ class Launch:
 
 
 def flow_inputs(loops: Linear, gamma: Values, theta: Values, x: Values) -> dict[str, Values]:
-    inputs = {"coupling": loops.coupling, "drive": loops.drive, "gamma": gamma, "theta": theta, "x": x}
+    inputs = {**loops.lane_inputs(), "gamma": gamma, "theta": theta, "x": x}
     return {**inputs, **loops.shape.lane_inputs(theta)}
 
 
@@ -74,6 +74,7 @@ class Bench:
 
     def __init__(self, loops: Loops) -> None:
         self.loops = loops
+        self.may_rotate = not (isinstance(loops, Planar) and loops.integrating)
         self.detector: Detector = detector_for(loops.shape)
 
     @cached_property
@@ -91,8 +92,7 @@ class Bench:
 
     def verdict(self, steps: Steps) -> Array:
         verdict = self.first_verdict(steps)
-        slipped = np.flatnonzero(verdict == Verdict.SLIPPED)
-        if slipped.size:
+        if self.may_rotate and (slipped := np.flatnonzero(verdict == Verdict.SLIPPED)).size:
             verdict[slipped[self.never_settles(steps.take(slipped))]] = Verdict.NO_LOCK
         return verdict
 

@@ -6,7 +6,7 @@ from functools import reduce
 
 from llvmlite import ir
 
-from .lanes import VECTOR, WIDTH, Lanes, Real, builder, filled, lanes, where
+from .lanes import VECTOR, WIDTH, Lanes, Real, abreast, builder, filled, lanes, where
 
 # (sin r / r − 1) / r² in powers of r²: a Chebyshev fit on |r| ≤ π/2 that leaves 8e-16 in sin r.
 _SINE = (
@@ -53,12 +53,14 @@ def polynomial(coefficients: Sequence[Real], x: Real) -> Lanes:
 
 def sin(x: Lanes) -> Lanes:
     """sin x = (−1)ᵏ sin(x − kπ). The reduction errs by less than the rounding of x itself."""
+    if x.known is not None:
+        return lanes(math.sin(x.known))
     rounded = x * (1 / math.pi) + _ROUNDER
     r = x - (rounded - _ROUNDER) * math.pi
     code, words = builder(), ir.VectorType(ir.IntType(64), WIDTH)
     sign = code.shl(code.bitcast(rounded.value, words), filled(words.element, 63))
     signed = Lanes(code.bitcast(code.xor(code.bitcast(r.value, words), sign), VECTOR))
-    square = r * r
+    square = abreast(r * r)
     return signed + signed * square * polynomial(_SINE, square)
 
 

@@ -7,6 +7,7 @@ to scalar code. Every lane meets the same instructions, which is why a point's b
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -26,6 +27,7 @@ def _register_width() -> int:
 WIDTH = 4 * _register_width()
 VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
+_ARITHMETIC = {"fadd": operator.add, "fsub": operator.sub, "fmul": operator.mul, "fdiv": operator.truediv}
 _builder: ContextVar[Any] = ContextVar("builder")
 builder = _builder.get
 
@@ -91,6 +93,8 @@ class Lanes:
         self.known = known
 
     def _apply(self, operation: str, other: Lanes) -> Lanes:
+        if self.known is not None and other.known is not None:
+            return lanes(_ARITHMETIC[operation](self.known, other.known))
         # Fusing into multiply-adds is the only liberty taken: NaN and infinity keep their meaning.
         return Lanes(getattr(builder(), operation)(self.value, other.value, flags=["contract"]))
 
@@ -186,3 +190,27 @@ def iterate(body: Callable[..., tuple[Mask, Sequence[Lanes]]], *values: Real) ->
     code.cbranch(more.any(), loop, after)
     code.position_at_end(after)
     return results
+
+
+def abreast(x: Lanes) -> Lanes:
+    """The same value, with all four of its registers computed before any is used.
+
+    Left alone, LLVM saves registers by finishing one's chain of operations before it starts the next, which leaves
+    the processor waiting on each result. An empty piece of assembly that takes all four prevents that.
+    """
+    if WIDTH < 16 or x.known is not None:  # not x86, whose register names these are
+        return x
+    code, size = builder(), WIDTH // 4
+
+    def pick(first: Any, second: Any, places: range) -> Any:
+        return code.shuffle_vector(
+            first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(places)), list(places))
+        )
+
+    parts = [pick(x.value, x.value, range(i, i + size)) for i in range(0, WIDTH, size)]
+    types = [part.type for part in parts]
+    tied = code.asm(
+        ir.FunctionType(ir.LiteralStructType(types), types), "", "=v,=v,=v,=v,0,1,2,3", parts, False
+    )
+    a, b, c, d = (code.extract_value(tied, i) for i in range(4))
+    return Lanes(pick(pick(a, b, range(2 * size)), pick(c, d, range(2 * size)), range(WIDTH)))

@@ -1,6 +1,6 @@
 """What lanes remember between steps, and the tables that they share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -40,9 +40,11 @@ class Memory:
     A vector `y` is kept as the rows `y_0`, `y_1`, ..., and a matrix `a` as `a_0_0`, `a_0_1`, ...
     """
 
-    def __init__(self, pointer: Any, rows: dict[str, int], tables: Sequence[Any]) -> None:
+    def __init__(
+        self, pointer: Any, rows: dict[str, int], fixed: Mapping[str, float], tables: Sequence[Any]
+    ) -> None:
         self._pointer = pointer
-        self.rows = rows
+        self.rows, self._fixed = rows, fixed
         self.touched: set[int] = set()
         self.written: set[int] = set()
         self.pieces, self.times, self.samples = map(Table, tables)
@@ -53,6 +55,8 @@ class Memory:
         return builder().bitcast(start, VECTOR.as_pointer())
 
     def __getattr__(self, name: str) -> Lanes:
+        if name in self._fixed:
+            return lanes(self._fixed[name])
         return Lanes(builder().load(self._address(name), align=8))
 
     def flag(self, name: str) -> Mask:
@@ -64,7 +68,7 @@ class Memory:
     def matrix(self, name: str, height: int, width: int) -> list[list[Lanes]]:
         return [self.vector(f"{name}_{i}", width) for i in range(height)]
 
-    def put(self, mask: Mask | None = None, /, **values: Real | Mask | Sequence[Real]) -> None:
+    def put(self, mask: Mask | None = None, /, **values: Real | Mask | Sequence[Real | Mask]) -> None:
         """Store rows, in all lanes or only in those of a mask."""
         for name, value in values.items():
             if isinstance(value, Sequence):

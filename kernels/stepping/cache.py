@@ -23,8 +23,7 @@ from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
-from .methods import Method
-from .stepper import Problem
+from .stepper import Recipe
 
 _log = logging.getLogger("pllsweep")
 _SOURCES = hashlib.sha256(
@@ -32,35 +31,32 @@ _SOURCES = hashlib.sha256(
 ).hexdigest()
 _DIGEST_SIZE = 32
 
-_loaded: dict[tuple[Problem, Method, tuple[str, ...]], Any] = {}
+_loaded: dict[Recipe, Any] = {}
 _lock = threading.Lock()
 
 
-def kernel(problem: Problem, method: Method, inputs: tuple[str, ...]) -> Callable[..., bool]:
+def kernel(recipe: Recipe) -> Callable[..., bool]:
     """The driver for a problem: from memory, from disk, or newly compiled."""
-    key = (problem, method, inputs)
-    if key not in _loaded:
+    if recipe not in _loaded:
         with _lock:
-            if key not in _loaded:
-                _loaded[key] = _load_or_build(problem, method, inputs)
-    return _loaded[key].entry_point
+            if recipe not in _loaded:
+                _loaded[recipe] = _load_or_build(recipe)
+    return _loaded[recipe].entry_point
 
 
-def _load_or_build(problem: Problem, method: Method, inputs: tuple[str, ...]) -> Any:
+def _load_or_build(recipe: Recipe) -> Any:
     processor = cpu_target.target_context.codegen().magic_tuple()
     versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__, str(numba.config.OPT))
-    digest = hashlib.sha256(
-        repr((problem, method, inputs, _SOURCES, processor, versions)).encode()
-    ).hexdigest()
-    name = f"{type(problem).__name__.lower()}_{digest[:32]}"
+    digest = hashlib.sha256(repr((recipe, _SOURCES, processor, versions)).encode()).hexdigest()
+    name = f"{type(recipe.problem).__name__.lower()}_{digest[:32]}"
     for folder in _folders():
         if (compiled := _read(folder / name)) is not None:
             return compiled
 
     from .driver import build
 
-    _log.info("compiling the %s kernel; later runs reuse it", type(problem).__name__.lower())
-    (compiled,) = build(problem, method, inputs, name).overloads.values()
+    _log.info("compiling the %s kernel; later runs reuse it", type(recipe.problem).__name__.lower())
+    (compiled,) = build(recipe, name).overloads.values()
     payload = pickle.dumps(compiled._reduce())
     for folder in _folders():
         with contextlib.suppress(OSError):  # with nowhere to write, every process compiles for itself

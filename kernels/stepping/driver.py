@@ -14,8 +14,7 @@ from numba.extending import intrinsic
 from ..codes import Stop
 from ..simd.lanes import WIDTH, writing_to
 from ..simd.memory import MAX_ROWS, Memory
-from .methods import Method
-from .stepper import Problem, advance, begin, running
+from .stepper import Recipe, advance, begin, running
 
 _STEPS_PER_CALL = 20_000  # some tens of milliseconds, after which Python may notice an interrupt
 
@@ -23,25 +22,30 @@ _FLAT, _GRID, _INDEX = types.float64[::1], types.float64[:, ::1], types.int64[::
 _SIGNATURE = types.boolean(_GRID, _INDEX, _FLAT, _FLAT, _FLAT, _GRID, _FLAT, _FLAT, _INDEX)
 
 
-def _dry_run(body: Callable[[Memory], None], rows: dict[str, int]) -> Memory:
-    """Trace `body` into a scratch module, to learn which rows it creates, reads and writes."""
-    signature = ir.FunctionType(ir.VoidType(), [ir.DoubleType().as_pointer()])
-    function = ir.Function(ir.Module(), signature, "scratch")
-    with writing_to(ir.IRBuilder(function.append_basic_block())):
-        lane = Memory(function.args[0], rows, function.args * 3)
+def _define(
+    module: Any, name: str, body: Callable[[Memory], None], rows: dict[str, int], fixed: dict[str, float]
+) -> tuple[Any, Memory]:
+    """Trace `body` into an LLVM function of the lanes and their tables. It returns a bit for each stopped lane."""
+    function = ir.Function(module, ir.FunctionType(ir.IntType(64), [ir.DoubleType().as_pointer()] * 4), name)
+    function.linkage = "internal"
+    function.attributes.add("noinline")
+    function.attributes.alignstack = 64  # or else every spilled vector straddles two cache lines
+    for pointer in function.args:
+        pointer.add_attribute("noalias")
+    code = ir.IRBuilder(function.append_basic_block())
+    with writing_to(code):
+        lane = Memory(function.args[0], rows, fixed, function.args[1:])
         body(lane)
-    return lane
+        code.ret(code.zext((~running(lane)).bits(), ir.IntType(64)))
+    return function, lane
 
 
-def _as_intrinsic(body: Callable[[Memory], None], rows: dict[str, int]) -> Any:
-    """`body` as a function for Numba code, which returns a bit for each lane that has stopped."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        memory, *tables = (context.make_array(_FLAT)(context, builder, array).data for array in arguments)
-        with writing_to(builder):
-            lane = Memory(memory, rows, tables)
-            body(lane)
-            return builder.zext((~running(lane)).bits(), ir.IntType(64))
+def _as_intrinsic(
+    name: str, body: Callable[[Memory], None], rows: dict[str, int], fixed: dict[str, float]
+) -> Any:
+    def generate(context: Any, code: Any, signature: Any, arrays: Any) -> Any:
+        pointers = [context.make_array(_FLAT)(context, code, array).data for array in arrays]
+        return code.call(_define(code.module, name, body, rows, fixed)[0], pointers)
 
     @intrinsic
     def traced(typing: Any, memory: Any, pieces: Any, times: Any, samples: Any) -> Any:
@@ -50,19 +54,20 @@ def _as_intrinsic(body: Callable[[Memory], None], rows: dict[str, int]) -> Any:
     return traced
 
 
-def build(problem: Problem, method: Method, inputs: tuple[str, ...], name: str) -> Any:
-    """Compile a problem into a Numba dispatcher."""
+def build(recipe: Recipe, name: str) -> Any:
+    """Compile a kernel into a Numba dispatcher."""
+    problem, method, inputs, fixed = recipe.problem, recipe.method, recipe.inputs, dict(recipe.fixed)
     rows = {row: i for i, row in enumerate(inputs)}
-    first, later = (_dry_run(partial(body, problem, method), rows) for body in (begin, advance))
+    bodies = {body.__name__: partial(body, problem, method) for body in (begin, advance)}
+    # A trial tracing tells which rows each creates, reads and writes.
+    first, later = (_define(ir.Module(), *body, rows, fixed)[1] for body in bodies.items())
     assert min(first.written) >= len(inputs), "the queue's shared inputs must outlast each point"
     reported = np.array([rows[row] for row in ("stop", *problem.outputs)]) * WIDTH
     # A lane takes over what steps use; an input that they only read, only if it varies between points.
     kept = later.touched | {rows[row] for row in problem.outputs}
     moved = np.array(sorted(kept & first.written | later.written)) * WIDTH
     inputs_moved = np.array([row in kept - later.written for row in range(len(inputs))])
-    begin_all, advance_all = (
-        _as_intrinsic(partial(body, problem, method), rows) for body in (begin, advance)
-    )
+    begin_all, advance_all = (_as_intrinsic(*body, rows, fixed) for body in bodies.items())
     used, stop, live = len(rows) * WIDTH, rows["stop"] * WIDTH, float(Stop.RUNNING)
     assert len(rows) <= MAX_ROWS
     u = numba.uint64  # unsigned indices need no test for wrapping round

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array, Values, take
+from ..arrays import Array, Fixed, Values, is_varying, take
 from ..codes import Stop
 from ..interrupt import checkpoint
 from ..simd.lanes import WIDTH
 from ..simd.memory import MAX_ROWS
 from .cache import kernel
 from .methods import Dop853, Method, Rk4, Rodas5
-from .stepper import Problem
+from .stepper import Problem, Recipe
 
 _NO_TABLE = np.zeros(1)
 
@@ -62,13 +62,15 @@ def run(
         return results
     # The compiled code trusts its arguments.
     assert all(table.dtype == np.float64 and table.ndim == 1 and table.flags.c_contiguous for table in tables)
-    drive = kernel(problem, method, tuple(rows))
+    fixed = tuple((name, row) for name, row in rows.items() if isinstance(row, Fixed))
+    rows = {name: row for name, row in rows.items() if not isinstance(row, Fixed)}
+    drive = kernel(Recipe(problem, method, tuple(rows), fixed))
     lanes, queue = _aligned(2, MAX_ROWS * WIDTH)
-    varying = [i for i, row in enumerate(rows.values()) if np.ndim(row)]
+    varying = [i for i, row in enumerate(rows.values()) if is_varying(row)]
     table = np.empty((len(varying), -(-count // WIDTH) * WIDTH))
     unfilled = iter(table)
     for i, row in enumerate(rows.values()):
-        if np.ndim(row):
+        if is_varying(row):
             next(unfilled)[:count] = row
         else:
             queue[i * WIDTH : (i + 1) * WIDTH] = row
@@ -85,7 +87,7 @@ def run(
 def _rows(inputs: Mapping[str, Values]) -> Iterator[tuple[str, Values]]:
     """Vectors and matrices, which have their points along the last axis, as the rows that `Memory` knows."""
     for name, value in inputs.items():
-        if isinstance(value, list) or np.ndim(value) > 1:
+        if isinstance(value, list) or getattr(value, "ndim", 0) > 1:
             yield from _rows({f"{name}_{i}": part for i, part in enumerate(value)})
         else:
             yield name, value

@@ -82,6 +82,16 @@ class Problem(ABC):
         """Look at a step: cut it at a corner, record events, stop the lane."""
 
 
+@dataclass(frozen=True)
+class Recipe:
+    """All that makes one kernel differ from another: the names of its input rows, and the inputs compiled in."""
+
+    problem: Problem
+    method: Method
+    inputs: tuple[str, ...]
+    fixed: tuple[tuple[str, float], ...]
+
+
 def running(lane: Memory) -> Mask:
     return lane.stop.equals(Stop.RUNNING)
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..kernels.arrays import Array, Values, blocks, take
+from ..kernels.arrays import Array, Values, take
 from ..kernels.codes import Status, Verdict
 from ..kernels.loops.batches import Planar
 from ..kernels.loops.scaling import Family
@@ -17,7 +17,7 @@ from ..kernels.searches.signals import MOST_PERIODS, SignalBench, ripple_periods
 from ..kernels.searches.steps import Bench, Steps
 from ..model.loop import Loop
 from ..model.parameters import Allowed, Parameter, checked
-from .flat import FlatLoops, flatten, grid_shape
+from .flat import FlatLoops, cut, flatten, grid_shape, tiles
 from .grid import Arrays, over_grid
 from .options import CARRIER_TOO_FAST, Integration, is_signal_model, names_among, require_loop, scalar
 from .variables import RIPPLE, STEP, TRANSIENT, VARIABLES, variables_of
@@ -134,40 +134,37 @@ class StepRequest:
             place, unit = np.full(flat.size, -1), np.full(flat.size, np.nan)
             harmonic = take(flat.harmonic, family.which)
             place[family.which], unit[family.which] = np.arange(family.which.size), harmonic / family.rate
-            index, unit = (
-                np.broadcast_to(place.reshape(loop_shape), shape).reshape(-1),
-                unit.reshape(loop_shape),
-            )
-            new = np.broadcast_to(omega * unit, shape).reshape(-1)
-            old = None if omega_from is None else np.broadcast_to(omega_from * unit, shape).reshape(-1)
-            phase = flatten(np.mod(carrier_phase, np.pi), shape)
+            operands = [place.reshape(loop_shape), unit.reshape(loop_shape), omega, omega_from, carrier_phase]
             free = take(flat.loop.vco_free, family.which) / family.rate if self.signals else None
             bench = bench_for(family.loops) if free is None else SignalBench(family.loops.as_linear(), free)
-            for points, steps in self._batches(family, index, old, new, phase):
+            for points, steps in self._batches(family, operands, shape):
                 for name, values in self._apply(bench, steps, family.rate, harmonic).items():
                     results[name][points] = values
         return {name: values.reshape(shape) for name, values in results.items()}
 
     def _batches(
-        self, family: Family, index: Array, old: Array | None, new: Array, phase: Values
+        self, family: Family, operands: list[Any], shape: tuple[int, ...]
     ) -> Iterator[tuple[Array | slice, Steps]]:
         """The valid steps on a family's loops, a block at a time, and where they are in the grid."""
+        # Lead-lag verdicts share a pull-in search among all the points of a block, so theirs are long.
         simple = isinstance(family.loops, Planar) and self.quantities == ("verdict",) and not self.signals
-        for block in blocks(index.size, 1 << 18 if simple else 1 << 13):
-            points: Array | slice = block
-            valid = (
-                np.isfinite(new[block])
-                & np.isfinite(take(phase, block))
-                & (old is None or np.isfinite(old[block]))
+        shared = simple and np.ndim(family.loops.leak)
+        start = 0
+        for tile in tiles(shape, 1 << 18 if shared else 1 << 16 if simple else 1 << 13):
+            sides = tuple(part.stop - part.start for part in tile)
+            place, unit, omega, omega_from, carrier_phase = (cut(operand, tile) for operand in operands)
+            index, new = (np.broadcast_to(part, sides).reshape(-1) for part in (place, omega * unit))
+            old = -new if omega_from is None else np.broadcast_to(omega_from * unit, sides).reshape(-1)
+            stepping = self.integration.stepping(family.rate[index] if self.integration.dt else 1.0)
+            steps = Steps(index, old, new, stepping, flatten(np.mod(carrier_phase, np.pi), sides))
+            valid = np.isfinite(
+                new if omega_from is None and not self.signals else new + old + steps.carrier_phase
             )
-            if not valid.all():
-                points = block.start + np.flatnonzero(valid)
-            if valid.any():
-                stepping = self.integration.stepping(
-                    family.rate[index[points]] if self.integration.dt else 1.0
-                )
-                before = -new[points] if old is None else old[points]
-                yield points, Steps(index[points], before, new[points], stepping, take(phase, points))
+            if valid.all():
+                yield slice(start, start + index.size), steps
+            elif valid.any():
+                yield start + np.flatnonzero(valid), steps.take(valid)
+            start += index.size
 
     def _apply(self, bench: Bench, steps: Steps, rate: Array, harmonic: Values) -> Arrays:
         hopeless = np.zeros(steps.size, bool)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..kernels.arrays import Array, Values, blocks, spread, take
+from ..kernels.arrays import Array, Fixed, Values, blocks, spread, take
 from ..kernels.codes import Status
 from ..kernels.loops.batches import Linear
 from ..kernels.loops.scaling import crossover, leak_of, own_coordinates
@@ -15,6 +15,7 @@ from ..kernels.problems.detectors import detector_for
 from ..kernels.searches.paths import rk4_is_unstable, sample
 from ..kernels.searches.signals import SignalBench
 from ..kernels.searches.steps import Steps, flow_inputs, held
+from ..model.filters import PI
 from ..model.loop import Loop
 from ..model.parameters import Allowed, Parameter, checked
 from .flat import FlatLoops, flatten, grid_shape
@@ -187,6 +188,10 @@ class _Job:
             found = {"phase_ripple": swing, "frequency_ripple": speed * scaled.rate}
         else:
             inputs = flow_inputs(loops, loops.level(new), theta, x)
+            if isinstance(
+                flat.loop.filter, PI
+            ):  # its first state is a pure integrator, which saves some arithmetic
+                inputs["gamma"] = inputs["coupling"][1][0] = Fixed(0)
         states = sample(
             loops,
             detector_for(loops.shape, self.signals),

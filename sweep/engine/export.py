@@ -1,6 +1,5 @@
 """A store as one netCDF or CSV file, written a piece at a time."""
 
-import itertools
 import logging
 from pathlib import Path
 from typing import Any
@@ -9,10 +8,10 @@ import h5netcdf
 import numpy as np
 import zarr
 
+from ..analysis.flat import tiles
 from ..analysis.variables import VARIABLES
 from ..files.atomic import whole_file
 from ..files.csv_output import write_rows
-from .job import tiling
 from .status import Survey
 from .store import Store
 
@@ -58,15 +57,12 @@ def _netcdf(store: Store, group: Any, path: Path) -> None:
 def _csv(store: Store, group: Any, path: Path) -> None:
     """A row for each point, with the first axis slowest. A range is repeated along the step's axes."""
     sizes = max((job.sizes for job in store.sweep.jobs), key=len)
-    sides = tiling(dict(reversed(sizes.items())), _ROWS_AT_ONCE)
     arrays = {name: (group[name], job.sizes) for job in store.sweep.jobs for name in job.request.names}
     arrays = {**{name: (store.sweep.axes[name].values, {name: 0}) for name in sizes}, **arrays}
     with path.open("w", encoding="utf-8", newline="") as file:
         write_rows(file, [[name] for name in arrays])
-        for corner in itertools.product(*(range(0, size, sides[name]) for name, size in sizes.items())):
-            region = {
-                name: slice(start, start + sides[name]) for name, start in zip(sizes, corner, strict=True)
-            }
+        for tile in tiles(tuple(sizes.values()), _ROWS_AT_ONCE):
+            region = dict(zip(sizes, tile, strict=True))
             parts = [
                 np.asarray(array[tuple(region[dim] for dim in dims)])[
                     tuple(slice(None) if dim in dims else None for dim in sizes)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from ..analysis.flat import tiling
 from ..analysis.grid import Arrays
 from ..analysis.ranges import RangeRequest
 from ..analysis.step import StepRequest
@@ -88,12 +89,3 @@ class Job:
         # The step's own axes stay whole if they can, since all their points share the work on their loop.
         order = sorted(reversed(self.sizes), key=lambda name: name not in STEP)
         return tuple(tiling({name: self.sizes[name] for name in order}, points)[name] for name in self.sizes)
-
-
-def tiling(sizes: Mapping[str, int], points: int) -> dict[str, int]:
-    """The sides of even tiles of at most so many points, which take as much as they can of each dimension in turn."""
-    sides = {}
-    for name, size in sizes.items():
-        sides[name] = -(-size // -(-size // points))
-        points = max(points // sides[name], 1) if sides[name] == size else 1
-    return sides
