@@ -63,10 +63,13 @@ def trajectories(tolerance: float, size: int) -> Callable[[Loops, Array], Array]
     return phases
 
 
-def verdicts_in_rounds(tolerance: float, size: int, steps: int) -> Callable[[Loops], Array]:
+def verdicts_in_rounds(
+    tolerance: float, size: int, steps: int, slip_bound: bool = False
+) -> Callable[[Loops], Array]:
     """Whether PI loops slip. All undecided points take a few steps in batches; then NumPy looks for evidence.
 
-    Events would stop a whole batch for one lane. The energy test, which decides many points at once, is ours too.
+    Events would stop a whole batch for one lane. The evidence is a passed saddle, a turn, or too little energy.
+    With `slip_bound` it is also given our proof that a fast enough orbit must slip.
     """
     integrator = _batch_integrator(tolerance, size)
     state, pars, step = integrator.state, integrator.pars, integrator.step
@@ -75,6 +78,9 @@ def verdicts_in_rounds(tolerance: float, size: int, steps: int) -> Callable[[Loo
         slipped, which = np.zeros(loops.size, bool), np.arange(loops.size)
         k, b, theta, u = loops.kvco / 2, loops.kvco * loops.tau2 / 2, 0 * loops.omega, 2 * loops.omega
         going = (u * u > 4 * k) & (u > b)
+        if slip_bound:
+            slipped = u > b + 2 * np.sqrt(k)
+            going &= ~slipped
         while going.any():
             which, k, b = which[going], k[going], b[going]
             states = _batched(size, theta[going], u[going])

@@ -6,12 +6,12 @@ Phases count from a period that starts at the `trough`: trough < stable < peak <
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 
 from ..arrays import TURN, Array, Values, take
+from ..lazy import lazy
 
 
 @dataclass(frozen=True)
@@ -85,30 +85,30 @@ class Knots:
         turns = np.rint(Polyline(knots, np.arange(len(phase))).stable(0.0) / TURN)
         return Knots(phase - TURN * turns[:, None], knots.value) if turns.any() else knots
 
-    @cached_property
+    @lazy
     def mirror(self) -> Knots:
         return Knots.from_period(-self.phase[:, :0:-1], -self.value[:, :0:-1])
 
-    @cached_property
+    @lazy
     def odd(self) -> bool:
         return all(
             np.allclose(ours, theirs, rtol=0, atol=1e-13)
             for ours, theirs in ((self.phase, self.mirror.phase), (self.value, self.mirror.value))
         )
 
-    @cached_property
+    @lazy
     def unimodal(self) -> bool:
         """Whether every level between the extremes is met once going up and once going down."""
         value, rise = self.value[0], np.diff(self.value[0])
         at_extreme = (rise == 0) & ((value[1:] == value[0]) | (value[1:] == value[self.summit]))
         return bool(np.all(np.where(np.arange(self.count) < self.summit, rise > 0, rise < 0) | at_extreme))
 
-    @cached_property
+    @lazy
     def two_zeros(self) -> bool:
         signs = np.sign(self.value[0])
         return bool(np.abs(np.diff(signs)).sum() == 4 and not np.any((signs[1:] == 0) & (signs[:-1] == 0)))
 
-    @cached_property
+    @lazy
     def envelope(self) -> Array:
         """The values made monotone: outwards from the deepest stable zero, and down from the peak."""
         value = self.value
@@ -121,7 +121,7 @@ class Knots:
         )
         return np.concatenate(parts, axis=1)
 
-    @cached_property
+    @lazy
     def table(self) -> Array:
         """For the lanes: each piece's width, first value, slope, and where the next and previous pieces are."""
         own = np.arange(self.width.size).reshape(self.width.shape)

@@ -7,9 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..codes import Stop
-from ..simd.functions import cos, dot, maximum, minimum, polynomial, rough_power
+from ..simd.functions import cos, dot, maximum, minimum, polynomial, rough_power, sqrt
 from ..simd.lanes import Lanes, Mask, lanes, where
-from ..simd.functions import sqrt
 from ..simd.memory import Memory
 from ..stepping.methods import State
 from ..stepping.stepper import Problem, Step, halt

@@ -1,12 +1,13 @@
 """Which search gives each range of a batch of loops."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
 from ..arrays import Array, spread
 from ..codes import Mechanism, Status
+from ..lazy import lazy
 from ..loops.batches import Linear, Loops, Planar
 from ..loops.shapes import SineShape, hold_level
 from ..loops.stability import hold_in
@@ -29,7 +30,7 @@ class Limits:
     def __init__(self, loops: Loops, method: str, rtol: float) -> None:
         self.loops, self.method, self.rtol = loops, method, rtol
 
-    @cached_property
+    @lazy
     def hold_in(self) -> Range:
         loops = self.loops
         if isinstance(loops, Linear):
@@ -38,7 +39,7 @@ class Limits:
         value = np.full(loops.size, np.inf) if loops.integrating else hold_level(loops.shape) / loops.alpha
         return Range.of(value, 0.0, self._limit_if_undamped(Status.OK))
 
-    @cached_property
+    @lazy
     def pull_in(self) -> Range:
         loops = self.loops
         if isinstance(loops, Linear):
@@ -52,21 +53,21 @@ class Limits:
         status = self._limit_if_undamped(np.where(biased, Status.UPPER_BOUND, Status.OK))
         return Range.of(self.hold_in.value, 0.0, status, np.where(biased, Mechanism.UNKNOWN, Mechanism.NONE))
 
-    @cached_property
+    @lazy
     def lock_in(self) -> Range:
         return self._within_pull_in(self._step_limit(LOCK_IN))
 
-    @cached_property
+    @lazy
     def lock_in_conservative(self) -> Range:
         if isinstance(self.loops, Linear):
             return self._missing(Status.NOT_APPLICABLE)
         return self._within_pull_in(self._retried(partial(step_limit, kind=CONSERVATIVE)))
 
-    @cached_property
+    @lazy
     def pull_out(self) -> Range:
         return self._step_limit(PULL_OUT)
 
-    @cached_property
+    @lazy
     def lock_in_estimate(self) -> Range:
         """The paper's series in β, corrected. Its error is the distance from the integrated value."""
         loops = self.loops

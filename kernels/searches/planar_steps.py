@@ -11,7 +11,7 @@ from ..loops.batches import Linear, Planar
 from ..loops.shapes import SineShape
 from ..loops.stability import Trap, energy_trap
 from ..problems.well import Well
-from ..stepping.solve import solve
+from ..stepping.solve import Stepping, solve
 from .pull_in import lap, upward_pull_in
 from .steps import Bench, Figures, Launch, Steps, held
 
@@ -22,14 +22,28 @@ class PlanarBench(Bench):
     def first_verdict(self, steps: Steps) -> Array:
         verdict = np.empty(steps.size, np.int8)
         for block in blocks(steps.size, 1 << 16):
-            verdict[block] = self._stays_in_well(steps.take(block))
+            part, loops = steps.take(block), self.loops.take(steps.index[block])
+            (held_before, before), (held_after, after) = held(loops, part.old), held(loops, part.new)
+            possible = held_before & held_after
+            stop = self._stays_in_well(
+                loops, before, after, (part.new - part.old) * possible, loops.kappa, part.stepping
+            )
+            verdict[block] = np.where(possible, stop, np.int8(Verdict.NO_LOCK))
         return verdict
 
-    def _stays_in_well(self, steps: Steps) -> Array:
-        loops = self.loops.take(steps.index)
+    def verdict_grid(self, jump: Array, unit: Array, stepping: Stepping) -> Array:
+        """For PI loops that share a detector and are laid out as `unit` is: steps of `jump` · `unit`, flat.
+
+        The kernel does the broadcasting, so no array as large as the grid is made but the result.
+        """
+        loops = replace(self.loops, beta=self.loops.beta.reshape(unit.shape))
+        return self._stays_in_well(loops, 0.0, 0.0, jump, unit, stepping)
+
+    def _stays_in_well(
+        self, loops: Planar, before: Values, gamma: Values, jump: Array, unit: Values, stepping: Stepping
+    ) -> Array:
         shape = loops.shape
-        (held_before, before), (held_after, gamma) = held(loops, steps.old), held(loops, steps.new)
-        possible, theta, u = held_before & held_after, shape.stable(before), steps.new - steps.old
+        theta = shape.stable(before)
         well = {
             "alpha": loops.alpha,
             "kappa": loops.kappa,
@@ -49,10 +63,9 @@ class PlanarBench(Bench):
             }
         if isinstance(shape, SineShape):  # what is the same for every such loop is worked out by the compiler
             well = {name: value if is_varying(value) else Fixed(value) for name, value in well.items()}
-        u = u if loops.integrating else u * loops.kappa * possible
-        inputs = {**well, "beta": loops.beta, "x": [u], **shape.lane_inputs(theta)}
-        stop = solve(Well(self.detector), steps.size, inputs, steps.stepping, pieces=shape.pieces)["stop"]
-        return stop if loops.integrating else np.where(possible, stop, Verdict.NO_LOCK)
+        inputs = {**well, "beta": loops.beta, "jump": jump, "unit": unit, **shape.lane_inputs(theta)}
+        grid = np.broadcast_shapes(np.shape(jump), np.shape(unit))
+        return solve(Well(self.detector), grid, inputs, stepping, pieces=shape.pieces)["stop"]
 
     def never_settles(self, steps: Steps, launch: Launch | None = None) -> Array:
         """Only beyond pull-in is there a rotation to be caught by."""

@@ -1,13 +1,13 @@
 """Frequency steps applied to locked loops of any order: the verdict, and the figures of the transient."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..arrays import TURN, Array, Values, spread, take
 from ..codes import Stop, Verdict
+from ..lazy import lazy
 from ..loops.batches import Linear, Loops, Planar
 from ..loops.stability import Trap, is_stable, lyapunov_trap
 from ..problems.detectors import Detector, detector_for
@@ -77,7 +77,7 @@ class Bench:
         self.may_rotate = not (isinstance(loops, Planar) and loops.integrating)
         self.detector: Detector = detector_for(loops.shape)
 
-    @cached_property
+    @lazy
     def linear(self) -> Linear:
         return self.loops.as_linear()
 
@@ -136,7 +136,7 @@ class Bench:
             return lyapunov_trap(loops, centre)
         return Trap(*(take(part, steps.index) for part in vars(self._trap_at_zero).values()))
 
-    @cached_property
+    @lazy
     def _trap_at_zero(self) -> Trap:
         """For w = 0; and so for every w, in loops that integrate."""
         return lyapunov_trap(self.linear, self.linear.shape.stable(0.0))

@@ -31,17 +31,17 @@ _SOURCES = hashlib.sha256(
 ).hexdigest()
 _DIGEST_SIZE = 32
 
-_loaded: dict[Recipe, Any] = {}
+loaded: dict[Recipe, Any] = {}
 _lock = threading.Lock()
 
 
 def kernel(recipe: Recipe) -> Callable[..., bool]:
     """The driver for a problem: from memory, from disk, or newly compiled."""
-    if recipe not in _loaded:
+    if recipe not in loaded:
         with _lock:
-            if recipe not in _loaded:
-                _loaded[recipe] = _load_or_build(recipe)
-    return _loaded[recipe].entry_point
+            if recipe not in loaded:
+                loaded[recipe] = _load_or_build(recipe)
+    return loaded[recipe].entry_point
 
 
 def _load_or_build(recipe: Recipe) -> Any:

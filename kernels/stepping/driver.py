@@ -18,8 +18,17 @@ from .stepper import Recipe, advance, begin, running
 
 _STEPS_PER_CALL = 20_000  # some tens of milliseconds, after which Python may notice an interrupt
 
-_FLAT, _GRID, _INDEX = types.float64[::1], types.float64[:, ::1], types.int64[::1]
-_SIGNATURE = types.boolean(_GRID, _INDEX, _FLAT, _FLAT, _FLAT, _GRID, _FLAT, _FLAT, _INDEX)
+_FLAT = types.float64[::1]
+_SIGNATURE = types.boolean(
+    _FLAT,
+    types.int64[:, ::1],
+    *[_FLAT] * 3,
+    types.int8[::1],
+    types.float64[:, ::1],
+    _FLAT,
+    _FLAT,
+    types.int64[::1],
+)
 
 
 def _define(
@@ -62,7 +71,7 @@ def build(recipe: Recipe, name: str) -> Any:
     # A trial tracing tells which rows each creates, reads and writes.
     first, later = (_define(ir.Module(), *body, rows, fixed)[1] for body in bodies.items())
     assert min(first.written) >= len(inputs), "the queue's shared inputs must outlast each point"
-    reported = np.array([rows[row] for row in ("stop", *problem.outputs)]) * WIDTH
+    reported = np.array([rows[row] for row in problem.outputs], int) * WIDTH
     # A lane takes over what steps use; an input that they only read, only if it varies between points.
     kept = later.touched | {rows[row] for row in problem.outputs}
     moved = np.array(sorted(kept & first.written | later.written)) * WIDTH
@@ -73,11 +82,12 @@ def build(recipe: Recipe, name: str) -> Any:
     u = numba.uint64  # unsigned indices need no test for wrapping round
 
     def drive(
-        table: Any,
-        varying: Any,
+        values: Any,
+        layout: Any,
         pieces: Any,
         times: Any,
         samples: Any,
+        stops: Any,
         results: Any,
         lanes: Any,
         queue: Any,
@@ -85,41 +95,60 @@ def build(recipe: Recipe, name: str) -> Any:
     ) -> bool:
         """Run points until all are done (True) or it is time for a break (False).
 
-        `table` holds the input rows `varying`; `queue` starts with the others. Points are begun a vector at a
-        time in `queue`. `owner` holds each lane's point or −1, and lastly the next point to start.
+        Points are begun a vector at a time in `queue`, which starts with the shared inputs. `layout` has the grid's
+        shape in its first row; and then for each input that varies, its row, its start in `values` and its strides.
+        `owner` holds each lane's point or −1, and lastly the next point to start.
         """
-        count, following = results.shape[1], owner[WIDTH]
+        count, following, last = stops.size, owner[WIDTH], layout.shape[1] - 1
+
+        def enqueue(first: int) -> None:
+            done = 0
+            while done < WIDTH:  # a run along the last axis at a time; the last point fills any spare lanes
+                point = min(first + done, count - 1)
+                run = min(WIDTH - done, layout[0, last] - point % layout[0, last])
+                for i in range(1, len(layout)):
+                    source, rest = layout[i, 1], point
+                    for axis in range(last, 1, -1):
+                        source, rest = (
+                            source + rest % layout[0, axis] * layout[i, axis],
+                            rest // layout[0, axis],
+                        )
+                    for j in range(run):
+                        queue[u(layout[i, 0] * WIDTH + done + j)] = values[u(source + j * layout[i, last])]
+                done += run
+            begin_all(queue, pieces, times, samples)
+
+        def report(memory: Any, lane: int, point: int) -> None:
+            stops[u(point)] = memory[u(stop + lane)]
+            for i in range(reported.size):
+                results[i, u(point)] = memory[u(reported[i] + lane)]
+
         idle = (1 << WIDTH) - 1 if following == 0 else 0
         for _ in range(_STEPS_PER_CALL):
             while idle:
                 lane = trailing_zeros(idle)
                 idle &= idle - 1
                 if owner[u(lane)] >= 0:
-                    for i in range(reported.size):
-                        results[i, u(owner[u(lane)])] = lanes[u(reported[i] + lane)]
+                    report(lanes, lane, owner[u(lane)])
                     owner[u(lane)] = -1
                 while following < count and owner[u(lane)] < 0:
                     slot = following & (WIDTH - 1)
                     if slot == 0:
-                        for i in range(varying.size):
-                            for j in range(WIDTH):
-                                queue[u(varying[i] * WIDTH + j)] = table[i, u(following + j)]
-                        begin_all(queue, pieces, times, samples)
-                        if following == 0:  # so that every lane holds sound indices, and the shared inputs
-                            for j in range(used):
-                                lanes[j] = queue[j]
-                            for j in range(WIDTH):
-                                lanes[stop + j] = np.nan
+                        enqueue(following)
+                    if (
+                        following == 0
+                    ):  # so that every lane holds the shared inputs and sound indices, but is idle
+                        for j in range(used):
+                            lanes[j] = np.nan if stop <= j < stop + WIDTH else queue[j]
                     if queue[u(stop + slot)] == live:
                         for row in moved:
                             lanes[u(row + lane)] = queue[u(row + slot)]
-                        for row in varying:
-                            if inputs_moved[u(row)]:
-                                lanes[u(row * WIDTH + lane)] = queue[u(row * WIDTH + slot)]
+                        for i in range(1, len(layout)):
+                            if inputs_moved[u(layout[i, 0])]:
+                                lanes[u(layout[i, 0] * WIDTH + lane)] = queue[u(layout[i, 0] * WIDTH + slot)]
                         owner[u(lane)] = following
                     else:
-                        for i in range(reported.size):
-                            results[i, u(following)] = queue[u(reported[i] + slot)]
+                        report(queue, slot, following)
                     following += 1
             busy = (1 << WIDTH) - 1
             if following == count:

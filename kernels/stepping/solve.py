@@ -1,5 +1,6 @@
 """Running a batch of points through a compiled problem."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
@@ -32,7 +33,7 @@ class Stepping:
 
 def solve(
     problem: Problem,
-    count: int,
+    shape: int | tuple[int, ...],
     inputs: Mapping[str, Values],
     stepping: Stepping,
     *,
@@ -40,55 +41,79 @@ def solve(
     times: Array = _NO_TABLE,
     samples: Array = _NO_TABLE,
 ) -> dict[str, Array]:
-    """The problem's outputs, and `stop`, for `count` points. Those that prove stiff start again with Rodas5."""
-    rows = dict(_rows({**inputs, "rtol": stepping.rtol, "atol": stepping.atol, "budget": stepping.budget}))
-    tables = (pieces, times, samples)
+    """The problem's outputs and `stop`, flat, for inputs that broadcast to `shape`. Stiff points start again."""
+    shape = shape if isinstance(shape, tuple) else (shape,)
+    given = {**inputs, "rtol": stepping.rtol, "atol": stepping.atol, "budget": stepping.budget}
+    rows, tables = dict(_rows(given, len(shape))), (pieces, times, samples)
     if stepping.dt is not None:
-        results = run(problem, Rk4(), count, {**rows, "dt": stepping.dt}, tables)
+        stops, results = run(problem, Rk4(), shape, {**rows, "dt": stepping.dt}, tables)
     else:
-        results = run(problem, Dop853(), count, rows, tables)
-        if (stiff := np.flatnonzero(results[0] == Stop.STIFF)).size:
-            again = {name: take(row, stiff) for name, row in rows.items()}
-            results[:, stiff] = run(problem, Rodas5(), stiff.size, again, tables)
-    return dict(zip(("stop", *problem.outputs), results, strict=True))
+        stops, results = run(problem, Dop853(), shape, rows, tables)
+        if (stiff := np.flatnonzero(stops == np.int8(Stop.STIFF))).size:
+            places = np.unravel_index(stiff, shape)
+            again = {
+                name: np.broadcast_to(row, shape)[places] if is_varying(row) else row
+                for name, row in rows.items()
+            }
+            stops[stiff], results[:, stiff] = run(problem, Rodas5(), stiff.shape, again, tables)
+    return {"stop": stops, **dict(zip(problem.outputs, results, strict=True))}
 
 
 def run(
-    problem: Problem, method: Method, count: int, rows: Mapping[str, Values], tables: tuple[Array, ...]
-) -> Array:
-    """One method's results: a row for `stop`, then one for each output."""
-    results = np.empty((1 + len(problem.outputs), count))
-    if not count:
-        return results
+    problem: Problem,
+    method: Method,
+    shape: tuple[int, ...],
+    rows: Mapping[str, Values],
+    tables: tuple[Array, ...],
+) -> tuple[Array, Array]:
+    """With one method: why each point stopped, and a row for each output."""
+    stops, results = np.empty(math.prod(shape), np.int8), np.empty((len(problem.outputs), math.prod(shape)))
+    if not stops.size:
+        return stops, results
     # The compiled code trusts its arguments.
     assert all(table.dtype == np.float64 and table.ndim == 1 and table.flags.c_contiguous for table in tables)
     fixed = tuple((name, row) for name, row in rows.items() if isinstance(row, Fixed))
     rows = {name: row for name, row in rows.items() if not isinstance(row, Fixed)}
     drive = kernel(Recipe(problem, method, tuple(rows), fixed))
+
     lanes, queue = _aligned(2, MAX_ROWS * WIDTH)
-    varying = [i for i, row in enumerate(rows.values()) if is_varying(row)]
-    table = np.empty((len(varying), -(-count // WIDTH) * WIDTH))
-    unfilled = iter(table)
+    layout, varying, start = [[0, 0, *shape]], [np.zeros(0)], 0
     for i, row in enumerate(rows.values()):
         if is_varying(row):
-            next(unfilled)[:count] = row
+            layout.append([i, start, *_strides(row.shape, shape)])
+            varying.append(row)
+            start += row.size
         else:
             queue[i * WIDTH : (i + 1) * WIDTH] = row
-    table[:, count:] = table[:, count - 1 : count]
-    owner = np.full(WIDTH + 1, -1, dtype=np.int64)
-    owner[WIDTH] = 0
-    arguments = (table, np.array(varying, dtype=np.int64), *tables, results, lanes, queue, owner)
+    owner = np.array([-1] * WIDTH + [0], np.int64)
+    arguments = (
+        np.concatenate(varying, axis=None),
+        np.array(layout, np.int64),
+        *tables,
+        stops,
+        results,
+        lanes,
+        queue,
+        owner,
+    )
     checkpoint()
     while not drive(*arguments):
         checkpoint()
-    return results
+    return stops, results
 
 
-def _rows(inputs: Mapping[str, Values]) -> Iterator[tuple[str, Values]]:
-    """Vectors and matrices, which have their points along the last axis, as the rows that `Memory` knows."""
+def _strides(own: tuple[int, ...], shape: tuple[int, ...]) -> list[int]:
+    """Of a C-ordered array, broadcast to a shape."""
+    own = (1,) * (len(shape) - len(own)) + own
+    assert all(size in (1, full) for size, full in zip(own, shape, strict=True))
+    return [math.prod(own[axis + 1 :]) * (size > 1) for axis, size in enumerate(own)]
+
+
+def _rows(inputs: Mapping[str, Values], rank: int) -> Iterator[tuple[str, Values]]:
+    """Vectors and matrices, whose points are along their last axes, as the rows that `Memory` knows."""
     for name, value in inputs.items():
-        if isinstance(value, list) or getattr(value, "ndim", 0) > 1:
-            yield from _rows({f"{name}_{i}": part for i, part in enumerate(value)})
+        if isinstance(value, list) or getattr(value, "ndim", 0) > rank:
+            yield from _rows({f"{name}_{i}": part for i, part in enumerate(value)}, rank)
         else:
             yield name, value
 

@@ -119,7 +119,7 @@ class RangeRequest:
     def batch_size(self, loop: Loop) -> int:
         """About how many points make a tenth of a second's work."""
         if self.signals:
-            return 2
+            return 8
         if not second_order_kinds(loop)[0] or loop.filter._order > 1 or isinstance(loop.detector, Tabulated):
             return 32 if "pull_in" in self.quantities else 512
         return 1 << 13 if self.method == "simulate" or "pull_in" in self.quantities else 1 << 16
@@ -129,7 +129,7 @@ class RangeRequest:
         shape = grid_shape(*loop._parameters().values())
         flat = FlatLoops.of(loop, shape)
         results = {name: VARIABLES[name].blank(flat.size) for name in self.names}
-        for block in blocks(flat.size):
+        for block in blocks(flat.size, 1 << 16):
             part = flat.take(block)
             for family in part.families():
                 limits, places = Limits(family.loops, self.method, self.rtol), block.start + family.which

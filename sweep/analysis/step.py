@@ -13,6 +13,7 @@ from ..kernels.loops.batches import Planar
 from ..kernels.loops.scaling import Family
 from ..kernels.searches.limits import bench_for
 from ..kernels.searches.paths import rk4_is_unstable
+from ..kernels.searches.planar_steps import PlanarBench
 from ..kernels.searches.signals import MOST_PERIODS, SignalBench, ripple_periods
 from ..kernels.searches.steps import Bench, Steps
 from ..model.loop import Loop
@@ -129,8 +130,14 @@ class StepRequest:
         loop_shape = grid_shape(*loop._parameters().values())
         shape = np.broadcast_shapes(loop_shape, grid_shape(omega, omega_from, carrier_phase))
         flat, size = FlatLoops.of(loop, loop_shape), int(np.prod(shape))
+        families, jump = list(flat.families()), omega + omega if omega_from is None else omega - omega_from
+        if self._is_plain_pi_map(flat, families) and shape and np.isfinite(jump).all():
+            unit = (flat.harmonic / families[0].rate).reshape(loop_shape or 1)
+            bench = PlanarBench(families[0].loops)
+            return {"verdict": bench.verdict_grid(jump, unit, self.integration.stepping(1.0)).reshape(shape)}
+
         results = {name: VARIABLES[name].blank(size) for name in self.names}
-        for family in flat.families():
+        for family in families:
             place, unit = np.full(flat.size, -1), np.full(flat.size, np.nan)
             harmonic = take(flat.harmonic, family.which)
             place[family.which], unit[family.which] = np.arange(family.which.size), harmonic / family.rate
@@ -142,15 +149,26 @@ class StepRequest:
                     results[name][points] = values
         return {name: values.reshape(shape) for name, values in results.items()}
 
+    def _is_plain_pi_map(self, flat: FlatLoops, families: list[Family]) -> bool:
+        """The common case, whose verdicts are so cheap that sorting the points into batches would cost as much."""
+        if self.quantities != ("verdict",) or self.signals or self.integration.dt or len(families) != 1:
+            return False
+        loops = families[0].loops
+        return (
+            isinstance(loops, Planar)
+            and loops.integrating
+            and loops.size == flat.size
+            and not np.ndim(loops.shape.peak)
+        )
+
     def _batches(
         self, family: Family, operands: list[Any], shape: tuple[int, ...]
     ) -> Iterator[tuple[Array | slice, Steps]]:
         """The valid steps on a family's loops, a block at a time, and where they are in the grid."""
-        # Lead-lag verdicts share a pull-in search among all the points of a block, so theirs are long.
+        # Lead-lag verdicts share a pull-in search among all the points of a block, so their blocks are long.
         simple = isinstance(family.loops, Planar) and self.quantities == ("verdict",) and not self.signals
-        shared = simple and np.ndim(family.loops.leak)
         start = 0
-        for tile in tiles(shape, 1 << 18 if shared else 1 << 16 if simple else 1 << 13):
+        for tile in tiles(shape, 1 << 18 if simple else 1 << 13):
             sides = tuple(part.stop - part.start for part in tile)
             place, unit, omega, omega_from, carrier_phase = (cut(operand, tile) for operand in operands)
             index, new = (np.broadcast_to(part, sides).reshape(-1) for part in (place, omega * unit))

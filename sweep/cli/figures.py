@@ -103,7 +103,7 @@ def figures(arguments: argparse.Namespace) -> int:
         return run(
             _SWEEPS / f"{name}.toml",
             folder / f"{name}.zarr",
-            chunk_points=None if "averaging" in name else 4096,
+            chunk_points=8192,
             progress=False,
         ).load()
 

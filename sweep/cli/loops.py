@@ -149,7 +149,8 @@ def portrait(arguments: Namespace) -> int:
     described = list(report.describe(loop, _divider(arguments)))
     title = (
         " ".join(described[0].split()[1:])
-        + f"; {described[1].split()[1].rstrip(',')} detector; Kvco = {loop.kvco:.6g}"
+        + f"\nKvco = {loop.kvco:.6g}; detector: "
+        + described[1].partition(" ")[2].strip()
     )
     save(portraits([plane], title), Path(arguments.out))
     print(*described, f"drew {arguments.out}", sep="\n")

@@ -1,40 +1,36 @@
 """One chunk's work: compute it and write it. This is all that a worker runs."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ..analysis.grid import Arrays
 from ..analysis.variables import VARIABLES
 from ..kernels.interrupt import checkpoint
+from .encoding import write
 from .reuse import Source
-from .store import Layout, open_array, unwritable
+from .store import Layout, unwritable
 from .sweep import Sweep
 
 
 @dataclass(frozen=True)
 class Chunk:
-    """Small enough to send to a worker: it holds only its own stretch of each axis. `run` tells one run from another."""
+    """Small enough to send to a worker: it holds only its own stretch of each axis."""
 
     store: Path
     layout: Layout
     number: int
     axes: Arrays
     source: Source | None = None
-    run: str = ""
 
     @staticmethod
-    def of(
-        store: Path, sweep: Sweep, layout: Layout, number: int, source: Source | None = None, run: str = ""
-    ) -> "Chunk":
+    def of(store: Path, sweep: Sweep, layout: Layout, number: int, source: Source | None = None) -> "Chunk":
         axes = {
             name: sweep.axes[name].values[part]
             for name, part in zip(layout.job.sizes, layout.region(number), strict=True)
         }
-        return Chunk(store, layout, number, axes, source and source.within(layout.region(number)), run)
+        return Chunk(store, layout, number, axes, source and source.within(layout.region(number)))
 
     def compute(self) -> tuple[Arrays, int]:
         """The variables, and how many points came from the earlier store."""
@@ -53,11 +49,6 @@ class Chunk:
         return results, int(known.sum())
 
 
-@lru_cache(maxsize=64)
-def _array(store: Path, name: str, run: str) -> Any:
-    return open_array(store, name)
-
-
 def complete(chunk: Chunk) -> tuple[int, int]:
     """Compute and write a chunk; give its number of points, and of those reused. Doing it twice does no harm."""
     if not (chunk.store / "zarr.json").exists():
@@ -68,7 +59,7 @@ def complete(chunk: Chunk) -> tuple[int, int]:
     checkpoint()
     try:
         for name in chunk.layout.job.variables:
-            _array(chunk.store, name, chunk.run)[chunk.layout.region(chunk.number)] = results[name]
+            write(chunk.layout.file(chunk.store, name, chunk.number), results[name], chunk.layout.shape)
     except OSError as fault:
         raise unwritable(chunk.store, fault) from None
     return chunk.layout.points(chunk.number), reused

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numcodecs import Zstd
 
 from ..analysis.variables import VARIABLES
 from .chunk import Chunk
-from .store import COMPRESSION_LEVEL, Layout
+from .encoding import encode
+from .store import Layout
 from .sweep import Sweep
 
 _SAMPLES, _PATIENCE = 12, 1.5
@@ -36,9 +36,7 @@ def estimate(sweep: Sweep, layout: Layout) -> Estimate:
     for number in numbers:
         started = time.perf_counter()
         results, _ = Chunk.of(Path(), sweep, layout, number).compute()
-        stored += sum(
-            max(len(Zstd(COMPRESSION_LEVEL).encode(values.tobytes())), _BLOCK) for values in results.values()
-        )
+        stored += sum(max(len(encode(values, layout.shape)), _BLOCK) for values in results.values())
         points, seconds = points + layout.points(number), seconds + time.perf_counter() - started
         if seconds > _PATIENCE:
             break

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
+import numpy as np
+
 from ..analysis.flat import tiling
 from ..analysis.grid import Arrays
 from ..analysis.ranges import RangeRequest
@@ -14,8 +16,6 @@ from ..model.parameters import plain_name
 from ..model.statement import build_loop
 from ..model.tabulated import Tabulated
 from ..model.vocabulary import LOOP_NAMES, STEP
-
-import numpy as np
 
 
 def filled_in(fixed: Mapping[str, Any], axes: Arrays) -> tuple[Arrays, Arrays]:
@@ -85,7 +85,7 @@ class Job:
         """Unless told otherwise: a few chunks for each worker, none longer than a batch nor too short to be worth a file."""
         if points is None:
             share = -(-self.points // max(12, 6 * workers))
-            points = min(max(share, self.batch_size // 64, 1), self.batch_size)
+            points = min(max(share, self.batch_size // 64, 4), self.batch_size)
         # The step's own axes stay whole if they can, since all their points share the work on their loop.
         order = sorted(reversed(self.sizes), key=lambda name: name not in STEP)
         return tuple(tiling({name: self.sizes[name] for name in order}, points)[name] for name in self.sizes)

@@ -169,7 +169,6 @@ def _unfinished(store: Store, placement: Placement) -> tuple[int, list[list[int]
 
 
 def _chunks(store: Store, todo: list[list[int]], taken: list[Source | None]) -> Iterator[Chunk]:
-    run = os.urandom(8).hex()
     for layout, numbers, source in zip(store.layouts, todo, taken, strict=True):
         for number in numbers:
-            yield Chunk.of(store.path, store.sweep, layout, number, source, run)
+            yield Chunk.of(store.path, store.sweep, layout, number, source)

@@ -7,7 +7,8 @@ import numpy as np
 import zarr
 
 from ..analysis.variables import VARIABLES
-from .store import State, Store, is_sound
+from .encoding import is_sound
+from .store import State, Store
 
 
 @dataclass(frozen=True)

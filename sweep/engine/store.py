@@ -9,27 +9,24 @@ import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum
-from functools import cached_property
+from functools import cache, cached_property
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import google_crc32c
 import numpy as np
 import xarray as xr
 import zarr
-from zarr.codecs import Crc32cCodec, ZstdCodec
 
 from ..analysis.variables import VARIABLES
 from ..files.atomic import whole_file
+from .encoding import CODECS, fill_value, is_sound, write
 from .job import Job
 from .sweep import Sweep
 
 FORMAT = 1
 MAX_CHUNKS = 10_000_000
-COMPRESSION_LEVEL = 1
 
-_CODECS = (ZstdCodec(level=COMPRESSION_LEVEL), Crc32cCodec())
 _DRAFT = ".pllsweep-draft"
 
 
@@ -90,20 +87,6 @@ def layouts_for(sweep: Sweep, chunk_points: int | None, workers: int) -> list[La
             f"the sweep would have {count:,} chunks, over the limit of {MAX_CHUNKS:,}; raise the points in a chunk"
         )
     return layouts
-
-
-def is_sound(file: Path) -> bool | None:
-    """Whether a chunk's file matches the checksum at its end, or None if there is no file."""
-    try:
-        content = file.read_bytes()
-    except FileNotFoundError:
-        return None
-    return len(content) > 4 and google_crc32c.value(content[:-4]) == int.from_bytes(content[-4:], "little")
-
-
-def open_array(store: Path, name: str) -> Any:
-    # Every chunk gets a file, even one of NaN alone, so that a lost file can be told.
-    return zarr.open_array(store / name, mode="r+", zarr_format=3).with_config({"write_empty_chunks": True})
 
 
 class Store:
@@ -195,10 +178,17 @@ class Store:
                 with whole_file(file) as draft:
                     draft.write_text(json.dumps(self._arrays[name]))
             else:
-                open_array(self.path, name)[...] = self.sweep.axes[name].values
+                write(file, self.sweep.axes[name].values, self.sweep.axes[name].values.shape)
 
     def dataset(self) -> xr.Dataset:
         return xr.open_zarr(self.path)
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {
+        f"{name}_version": version(name) for name in ("pllsweep", "numba", "numpy", "xarray", "zarr", "dask")
+    }
 
 
 def _build(path: Path, sweep: Sweep, layouts: Sequence[Layout]) -> None:
@@ -206,25 +196,21 @@ def _build(path: Path, sweep: Sweep, layouts: Sequence[Layout]) -> None:
         "pllsweep_format": FORMAT,
         "sweep_file": sweep.text,
         "pllsweep_definition": sweep.definition,
-        **{
-            f"{package}_version": version(package)
-            for package in ("pllsweep", "numba", "numpy", "xarray", "zarr", "dask")
-        },
+        **_versions(),
     }
     group = zarr.create_group(path, zarr_format=3, attributes=attributes)
 
     def add(
         name: str, sizes: dict[str, int], chunks: tuple[int, ...], dtype: Any, attributes: dict[str, Any]
-    ) -> Any:
-        fill = np.nan if dtype.kind == "f" else 0
+    ) -> None:
         shape = tuple(sizes.values())
-        return group.create_array(
+        group.create_array(
             name,
             shape=shape,
             chunks=chunks,
             dtype=dtype,
-            fill_value=fill,
-            compressors=_CODECS,
+            fill_value=fill_value(dtype),
+            compressors=CODECS,
             dimension_names=list(sizes),
             attributes=attributes,
         )
@@ -234,9 +220,8 @@ def _build(path: Path, sweep: Sweep, layouts: Sequence[Layout]) -> None:
             "long_name": axis.term.meaning if axis.term.units else name,
             "units": axis.term.units or "1",
         }
-        add(name, {name: axis.values.size}, axis.values.shape, axis.values.dtype, described)[...] = (
-            axis.values
-        )
+        add(name, {name: axis.values.size}, axis.values.shape, axis.values.dtype, described)
+        write(path / name / "c" / "0", axis.values, axis.values.shape)
     for layout in layouts:
         for name in layout.job.variables:
             add(name, layout.job.sizes, layout.shape, VARIABLES[name].dtype, VARIABLES[name].attributes)

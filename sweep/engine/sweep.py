@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.options import names_among
 from ..analysis.ranges import RangeRequest
 from ..analysis.step import StepRequest, step_inputs
-from ..analysis.options import names_among
 from ..analysis.variables import RANGES, VARIABLES
 from ..analysis.variables import STEP as STEP_QUANTITIES
 from ..model.parameters import plain_name

@@ -29,6 +29,7 @@ _PI = _Frame(
     "kvco_over_tau1", "tau2", 1, r"$K_\mathrm{vco}/\tau_1$ (s$^{-2}$)", r"$\tau_2$ (s)",
     r"$\omega_\mathrm{lock\text{-}in}$ (rad/s)", r"$\omega_\mathrm{lock\text{-}in}\,\tau_1/K_\mathrm{vco}$ (s)", True,
 )  # fmt: skip
+_LOCK_IN = r"$\omega_\mathrm{lock\text{-}in}$"
 _RELATIVE = r"$\omega_\mathrm{lock\text{-}in}/K_\mathrm{vco}$"
 _LEAD_LAG = _Frame(
     "kvco_times_tau1",
@@ -110,31 +111,27 @@ def shaded_ranges(data: xr.Dataset, title: str) -> Figure:
         else:
             _reading(axes, x, half.lock_in, data.lock_in, floor)
         axes.set_ylim(bottom=floor)
+        if floor:  # less than a decade, so label the minor ticks, plainly
+            axes.yaxis.set_minor_formatter("{x:g}")
     both[1].legend(loc="upper right", bbox_to_anchor=(1, 0.92))
     figure.suptitle(title, fontsize=10)
     return figure
 
 
 def _reading(axes: Axes, x: xr.DataArray, shown: xr.DataArray, lock_in: xr.DataArray, floor: float) -> None:
+    """How to get the lock-in frequency from one point of a curve."""
     at = {x.dims[0]: 100 if axes.get_xscale() == "log" else float(x.max()) / 2}
     gain, height, value = (float(part.sel(at, method="nearest")) for part in (x, shown, lock_in))
     axes.plot(
         [axes.get_xlim()[0], gain, gain], [height, height, floor], color="black", linewidth=0.7, linestyle=":"
     )
     axes.plot(gain, height, "o", color="black", markersize=3.5)
-    product = "" if height == value else rf"{height:.3g} \times {gain:g} = "
-    text = rf"$\omega_\mathrm{{lock\text{{-}}in}} = {product}{value:.3g}$" + (
-        " rad/s" if x.name == _PI.gain else r"$/\tau_1$"
-    )
-    rising = height == value
-    axes.annotate(
-        text,
-        (gain, height),
-        (-4 if rising else 0, 8),
-        textcoords="offset points",
-        ha="right" if rising else "left",
-        fontsize=9,
-    )
+    name, unit = (_LOCK_IN, " rad/s") if x.name == _PI.gain else (_LOCK_IN + r"$\,\tau_1$", "")
+    if height == value:
+        text, offset, side = f"{name} = {value:.3g}{unit}", -4, "right"
+    else:
+        text, offset, side = f"{name} = {height:.3g} × {gain:g}\n= {value:.3g}{unit}", 4, "left"
+    axes.annotate(text, (gain, height), (offset, 7), textcoords="offset points", ha=side, fontsize=9)
 
 
 @styled
@@ -172,12 +169,11 @@ def averaging(signals: dict[str, xr.Dataset], averaged: dict[str, float]) -> Fig
     values.axhline(1, color=GREY, linestyle="--", linewidth=0.8)
     shortfall.axhline(1, color=GREY, linestyle=":", linewidth=0.8)
     shortfall.text(
-        0.98,
-        1.08,
-        "averaging is within 1% below this line",
+        0.02,
+        0.8,
+        "below: within 1%",
         transform=shortfall.get_yaxis_transform(),
-        ha="right",
-        fontsize=8,
+        fontsize=9,
     )
     values.set(ylabel="lock-in: signal space / phase space")
     shortfall.set(ylabel="error of averaging (%)")

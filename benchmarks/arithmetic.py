@@ -1,0 +1,55 @@
+"""How near the stepper comes to the machine's peak. An addition or a multiplication counts one, a multiply-add two."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from pllsweep.kernels.arrays import Array
+from pllsweep.kernels.loops.batches import Planar
+from pllsweep.kernels.loops.shapes import SineShape
+from pllsweep.kernels.problems.detectors import Detector
+from pllsweep.kernels.problems.samples import Run
+from pllsweep.kernels.searches.steps import flow_inputs
+from pllsweep.kernels.simd.lanes import WIDTH
+from pllsweep.kernels.stepping.cache import loaded
+from pllsweep.kernels.stepping.driver import build
+from pllsweep.kernels.stepping.solve import Stepping, solve
+
+from .harness import Suite, ready
+from .machine import multiply_adds
+
+
+@dataclass(frozen=True)
+class CountedRun(Run):
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return ("steps",)
+
+
+def _operations_per_step() -> int:
+    """In the optimised code of the kernel that was loaded last."""
+    kernel = build(list(loaded)[-1], "counted")
+    body = re.search(
+        r"^define [^\n]*@advance.*?^}", kernel.inspect_llvm(kernel.signatures[0]), re.MULTILINE | re.DOTALL
+    )
+    assert body
+    return len(re.findall(rf"= f(?:add|sub|mul) [a-z ]*<{WIDTH} x double>", body[0]))
+
+
+def measure(suite: Suite) -> None:
+    size = suite.size(8192, 64)
+    loops = Planar(size, 0.0, np.linspace(0.01, 0.05, size), 1.0, SineShape()).as_linear()
+    inputs = {**flow_inputs(loops, 0.0, 0.0, np.ones((1, size))), "duration": 200.0}
+    burn, count = multiply_adds(suite.size(500_000, 10))
+    for name, stepping in (("DOP853", Stepping(1e-9, 1e-9)), ("RK4", Stepping(1e-9, 1e-9, dt=0.1))):
+
+        def steps(stepping: Stepping = stepping) -> Array:
+            return solve(CountedRun(Detector(), 1), size, inputs, stepping)["steps"]
+
+        timings = suite.race({"kernel": ready(steps), "peak": ready(burn, 2 * count)})
+        rate = timings["kernel"].answer.sum() * _operations_per_step() / timings["kernel"].seconds
+        suite.ratio(
+            f"{name}: arithmetic as a share of the FMA peak", 100 * rate * timings["peak"].seconds, unit="%"
+        )
+    suite.ratio("FMA peak of one core", 1e-9 / timings["peak"].seconds, unit=" Gflop/s")

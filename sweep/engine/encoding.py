@@ -1,0 +1,53 @@
+"""A chunk's file: its values in C order, then Zstandard, then a CRC-32C of that, as Zarr 3 specifies.
+
+Zarr declares these codecs and reads the files. We write them with the same libraries but not through Zarr's arrays,
+whose milliseconds for each chunk, spent holding the interpreter's lock, are a fifth of a verdict map's time.
+"""
+
+import os
+from pathlib import Path
+
+import google_crc32c
+import numpy as np
+from numcodecs import Zstd
+from zarr.codecs import Crc32cCodec, ZstdCodec
+
+from ..kernels.arrays import Array
+
+_LEVEL = 1
+CODECS = (ZstdCodec(level=_LEVEL), Crc32cCodec())
+
+
+def fill_value(dtype: np.dtype) -> float:
+    """What an unwritten chunk reads as: NaN, or the status `pending`."""
+    return np.nan if dtype.kind == "f" else 0
+
+
+def encode(values: Array, shape: tuple[int, ...]) -> bytes:
+    """A chunk at the edge of the grid is filled out to the full `shape`."""
+    if values.shape != shape:
+        missing = [(0, full - size) for full, size in zip(shape, values.shape, strict=True)]
+        values = np.pad(values, missing, constant_values=fill_value(values.dtype))
+    packed = bytes(Zstd(_LEVEL).encode(np.ravel(values).astype(values.dtype.newbyteorder("<"), copy=False)))
+    return packed + google_crc32c.value(packed).to_bytes(4, "little")
+
+
+def write(file: Path, values: Array, shape: tuple[int, ...]) -> None:
+    """By a rename, and with no wait for the disk: if the machine fails first, the checksum shows it."""
+    draft = file.with_name(f"{file.name}.{os.urandom(8).hex()}.partial")
+    file.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        draft.write_bytes(encode(values, shape))
+        draft.replace(file)
+    except OSError:
+        draft.unlink(missing_ok=True)
+        raise
+
+
+def is_sound(file: Path) -> bool | None:
+    """Whether a chunk's file matches the checksum at its end, or None if there is no file."""
+    try:
+        content = file.read_bytes()
+    except FileNotFoundError:
+        return None
+    return len(content) > 4 and google_crc32c.value(content[:-4]) == int.from_bytes(content[-4:], "little")
