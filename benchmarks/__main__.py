@@ -17,16 +17,10 @@ SECTIONS = ("trajectories", "verdicts", "ranges", "arithmetic", "sweeps", "comma
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument(
-        "--tiny", action="store_true", help="only see that everything runs; the times mean nothing"
-    )
+    parser.add_argument("--tiny", action="store_true", help="only see that everything runs; the times mean nothing")
     parser.add_argument("--only", nargs="+", choices=SECTIONS, help="some sections")
-    parser.add_argument(
-        "--out", type=Path, default=Path("results"), help="the folder for the JSON (default: results)"
-    )
-    parser.add_argument(
-        "--compare", nargs=2, type=Path, metavar=("BEFORE", "AFTER"), help="two runs' JSON files"
-    )
+    parser.add_argument("--out", type=Path, default=Path("results"), help="the folder for the JSON (default: results)")
+    parser.add_argument("--compare", nargs=2, type=Path, metavar=("BEFORE", "AFTER"), help="two runs' JSON files")
     arguments = parser.parse_args()
     if arguments.compare:
         print(*report.comparison(*(json.loads(path.read_text()) for path in arguments.compare)), sep="\n")

@@ -49,7 +49,5 @@ def measure(suite: Suite) -> None:
 
         timings = suite.race({"kernel": ready(steps), "peak": ready(burn, 2 * count)})
         rate = timings["kernel"].answer.sum() * _operations_per_step() / timings["kernel"].seconds
-        suite.ratio(
-            f"{name}: arithmetic as a share of the FMA peak", 100 * rate * timings["peak"].seconds, unit="%"
-        )
+        suite.ratio(f"{name}: arithmetic as a share of the FMA peak", 100 * rate * timings["peak"].seconds, unit="%")
     suite.ratio("FMA peak of one core", 1e-9 / timings["peak"].seconds, unit=" Gflop/s")

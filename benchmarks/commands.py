@@ -28,9 +28,7 @@ def _python(*words: str, **variables: str) -> str:
         **{name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"},
         **variables,
     }
-    return subprocess.run(
-        [sys.executable, *words], env=environment, check=True, capture_output=True, text=True
-    ).stdout
+    return subprocess.run([sys.executable, *words], env=environment, check=True, capture_output=True, text=True).stdout
 
 
 def _megabytes(*words: str) -> float:
@@ -46,15 +44,7 @@ def measure(suite: Suite) -> None:
 
 def _start_up(suite: Suite, fresh: "partial[str]") -> None:
     def figures(**variables: str) -> None:
-        _python(
-            "-m",
-            "pllsweep",
-            "figures",
-            "--out",
-            fresh(),
-            *(("--only", "5") if suite.tiny else ()),
-            **variables,
-        )
+        _python("-m", "pllsweep", "figures", "--out", fresh(), *(("--only", "5") if suite.tiny else ()), **variables)
 
     field = {
         "import": ready(partial(_python, "-c", "import numba, xarray")),
@@ -64,9 +54,7 @@ def _start_up(suite: Suite, fresh: "partial[str]") -> None:
     }
     timings = suite.race(field, 3)
     base = timings["import"].seconds
-    suite.ratio(
-        "warm pllsweep ranges / importing numba and xarray", timings["ranges"].seconds / base, most=2.5
-    )
+    suite.ratio("warm pllsweep ranges / importing numba and xarray", timings["ranges"].seconds / base, most=2.5)
     suite.ratio("cold pllsweep figures / that import", timings["cold"].seconds / base, most=40)
     suite.time(
         "pllsweep figures, as a whole",
@@ -80,18 +68,12 @@ def _scale(suite: Suite, folder: Path) -> None:
     def run(spec: Path) -> float:
         return _megabytes("run", str(spec), "--out", tempfile.mkdtemp(dir=folder))
 
-    small, large, huge = (
-        sweep_file(folder, suite.size(10**power, 10 ** (power - 4))) for power in (7, 8, 10)
-    )
+    small, large, huge = (sweep_file(folder, suite.size(10**power, 10 ** (power - 4))) for power in (7, 8, 10))
     field = {spec: ready(partial(run, spec)) for spec in (small, large)}
     timings = suite.race({**field, huge: ready(partial(_megabytes, "run", str(huge), "--dry-run"))}, 3)
+    suite.ratio("verdict map of 1e8 points / 1e7: time", timings[large].seconds / timings[small].seconds, most=11)
     suite.ratio(
-        "verdict map of 1e8 points / 1e7: time", timings[large].seconds / timings[small].seconds, most=11
-    )
-    suite.ratio(
-        "verdict map of 1e8 points / 1e7: memory",
-        np.array([timings[large].answer / timings[small].answer]),
-        most=1.3,
+        "verdict map of 1e8 points / 1e7: memory", np.array([timings[large].answer / timings[small].answer]), most=1.3
     )
     suite.ratio("verdict map of 1e8 points: peak memory", [timings[large].answer], most=1000, unit=" MB")
     suite.ratio("verdict map of 1e8 points: whole command", timings[large].seconds, unit=" s")

@@ -71,53 +71,26 @@ class Suite:
                 function()
                 seconds[name].append(time.perf_counter() - started)
         return {
-            name: Timing(
-                np.array(seconds[name]) / contestants[name].points, answer, max(spent - min(seconds[name]), 0)
-            )
+            name: Timing(np.array(seconds[name]) / contestants[name].points, answer, max(spent - min(seconds[name]), 0))
             for name, (answer, spent) in first.items()
         }
 
     def ratio(
-        self,
-        name: str,
-        rounds: Any,
-        *,
-        least: float | None = None,
-        most: float | None = None,
-        unit: str = "×",
+        self, name: str, rounds: Any, *, least: float | None = None, most: float | None = None, unit: str = "×"
     ) -> None:
         """A figure with its value in each round, and its target if it has one."""
         low, median, high = map(float, np.percentile(rounds, (0, 50, 100)))
         self.ratios.append(
-            {
-                "name": name,
-                "median": median,
-                "low": low,
-                "high": high,
-                "least": least,
-                "most": most,
-                "unit": unit,
-            }
+            {"name": name, "median": median, "low": low, "high": high, "least": least, "most": most, "unit": unit}
         )
         print(f"  {name}: {median:.3g}{unit}", flush=True)
 
     def time(
-        self,
-        work: str,
-        contestant: str,
-        timing: Timing,
-        error: float | None = None,
-        compiling: float | None = None,
+        self, work: str, contestant: str, timing: Timing, error: float | None = None, compiling: float | None = None
     ) -> None:
         spent = timing.compiling if compiling is None else compiling
         self.times.append(
-            {
-                "work": work,
-                "contestant": contestant,
-                "seconds": timing.median,
-                "error": error,
-                "compiling": spent,
-            }
+            {"work": work, "contestant": contestant, "seconds": timing.median, "error": error, "compiling": spent}
         )
 
     def point(self, plot: str, series: str, x: float, y: float) -> None:

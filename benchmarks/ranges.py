@@ -37,9 +37,7 @@ def _paper_loop(suite: Suite, loops: Loops) -> None:
     for rtol in (1e-3, 1e-6, 1e-9, 1e-11) if headline and not suite.tiny else (1e-9,):
         some = loops.first(4096)
         field["pllsweep", rtol] = ready(partial(_ours, loops, rtol=rtol), loops.size)
-        field["pllsweep, simulate", rtol] = ready(
-            partial(_ours, some, rtol=rtol, method="simulate"), some.size
-        )
+        field["pllsweep, simulate", rtol] = ready(partial(_ours, some, rtol=rtol, method="simulate"), some.size)
         if heyoka:
             field["heyoka", rtol] = built(partial(heyoka.lock_in, loops, rtol), few)
         if scipy:
@@ -87,9 +85,7 @@ def _third_order(suite: Suite, loops: Loops) -> None:
 
     ratios = (10, 1e6) if suite.tiny else 10.0 ** np.arange(1, 8)
     some = replace(loops.first(256), kvco=np.full(min(loops.size, 256), 50.0))
-    field = {
-        str(ratio): ready(partial(_ours, replace(some, tau3=0.2 / ratio)), some.size) for ratio in ratios
-    }
+    field = {str(ratio): ready(partial(_ours, replace(some, tau3=0.2 / ratio)), some.size) for ratio in ratios}
     for ratio, timing in suite.race(field, 2).items():
         suite.point("cost against the extra pole", "third order", float(ratio), timing.median)
 
@@ -109,9 +105,7 @@ def _regions(kind: str, detector: str, count: int, stride: int) -> Iterator[tupl
 def _stiffness(suite: Suite) -> None:
     for kind, detector in PAPER_LOOPS:
         regions = list(_regions(kind, detector, suite.size(8192, 8), suite.size(1, 5)))
-        timings = suite.race(
-            {i: ready(partial(_ours, loops), loops.size) for i, (_, loops) in enumerate(regions)}, 5
-        )
+        timings = suite.race({i: ready(partial(_ours, loops), loops.size) for i, (_, loops) in enumerate(regions)}, 5)
         seconds = np.array([timing.seconds for timing in timings.values()])
         costliest = seconds[np.median(seconds, axis=1).argmax()]
         suite.ratio(

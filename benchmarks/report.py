@@ -31,9 +31,7 @@ def _figure(value: float) -> str:
 
 
 def _duration(seconds: float) -> str:
-    size, unit = next(
-        (pair for pair in ((1, "s"), (1e-3, "ms"), (1e-6, "µs")) if seconds >= pair[0]), (1e-9, "ns")
-    )
+    size, unit = next((pair for pair in ((1, "s"), (1e-3, "ms"), (1e-6, "µs")) if seconds >= pair[0]), (1e-9, "ns"))
     return f"{_figure(seconds / size)} {unit}"
 
 
@@ -48,7 +46,8 @@ def _target(ratio: dict[str, Any]) -> str:
 def tables(results: dict[str, Any]) -> Iterator[str]:
     machine = results["machine"]
     versions = ", ".join(f"{name} {version}" for name, version in machine["versions"].items())
-    yield f"Measured on {results['date']}: {machine['processor']}, {machine['cores']} cores, {machine['vector_bits']}-bit vectors; {versions}."
+    hardware = f"{machine['processor']}, {machine['cores']} cores, {machine['vector_bits']}-bit vectors"
+    yield f"Measured on {results['date']}: {hardware}; {versions}."
     if results["skipped"]:
         yield f"Skipped, because they are not installed: {', '.join(results['skipped'])}."
     yield from ("", "| figure | median | range | target |", "|---|---|---|---|")
@@ -58,7 +57,8 @@ def tables(results: dict[str, Any]) -> Iterator[str]:
     yield from ("", "| work | contestant | time for one point | error | compiling |", "|---|---|---|---|---|")
     for row in results["times"]:
         error = "" if row["error"] is None else f"{row['error']:.1g}"
-        yield f"| {row['work']} | {row['contestant']} | {_duration(row['seconds'])} | {error} | {row['compiling']:.1f} s |"
+        cells = (row["work"], row["contestant"], _duration(row["seconds"]), error, f"{row['compiling']:.1f} s")
+        yield f"| {' | '.join(cells)} |"
 
 
 @style.styled
@@ -67,9 +67,7 @@ def _picture(plots: dict[str, tuple[str, str]], curves: dict[str, Any], path: Pa
         1 + (len(plots) > 3), 3 if len(plots) == 3 else 2, width=10, height=4 + 2.5 * (len(plots) > 3)
     )
     for axes, (title, (across, up)) in zip(grid, plots.items(), strict=True):
-        for (name, points), colour, marker in zip(
-            curves.get(title, {}).items(), _COLOURS, "osD^vP", strict=False
-        ):
+        for (name, points), colour, marker in zip(curves.get(title, {}).items(), _COLOURS, "osD^vP", strict=False):
             axes.plot(*zip(*points, strict=True), color=colour, marker=marker, markersize=3.5, label=name)
         scale = "log" if up == _SECONDS else "linear"
         axes.set(title=title, xlabel=across, ylabel=up, xscale=scale, yscale=scale)

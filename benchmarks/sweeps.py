@@ -28,9 +28,7 @@ def sweep_file(folder: Path, points: int, quantity: str = "verdict") -> Path:
     axes = map_axes(points if quantity == "verdict" else 100 * points)
     if quantity != "verdict":
         del axes["omega"]
-    ranges = {
-        name: ", ".join(f"{key} = {value!r}" for key, value in axis.items()) for name, axis in axes.items()
-    }
+    ranges = {name: ", ".join(f"{key} = {value!r}" for key, value in axis.items()) for name, axis in axes.items()}
     path = folder / f"{quantity}-{points}.toml"
     path.write_text(
         f"[loop]\nfilter = '{'pi' if quantity == 'verdict' else 'lead-lag'}'\ndetector = 'sin'\ntau1 = 1\n[axes]\n"
@@ -43,10 +41,7 @@ def sweep_file(folder: Path, points: int, quantity: str = "verdict") -> Path:
 def _run(spec: Path, workers: int) -> None:
     """`pllsweep run` in this process, into a new store."""
     with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-        assert (
-            main(["run", str(spec), "--out", tempfile.mkdtemp(dir=spec.parent), "--workers", str(workers)])
-            == 0
-        )
+        assert main(["run", str(spec), "--out", tempfile.mkdtemp(dir=spec.parent), "--workers", str(workers)]) == 0
 
 
 def _bare_verdicts(points: int) -> None:
@@ -61,9 +56,7 @@ def _bare_lock_in(points: int) -> None:
     tau2, kvco, _ = map_values(100 * points)
     for rows in np.array_split(tau2, max(points >> 16, 1)):
         rate = np.sqrt(kvco / 2) + 0 * rows
-        loops = Planar(
-            rate.size, 1 / rate.ravel(), (rows * rate).ravel(), (1 - rows + 0 * rate).ravel(), SineShape()
-        )
+        loops = Planar(rate.size, 1 / rate.ravel(), (rows * rate).ravel(), (1 - rows + 0 * rate).ravel(), SineShape())
         assert Limits(loops, "auto", 1e-9).lock_in
 
 
@@ -87,9 +80,7 @@ def _overhead(suite: Suite, folder: Path) -> None:
     for quantity, full, bare, rounds in cases:
         points = suite.size(full, 10**4)
         spec = sweep_file(folder, points, quantity)
-        timings = suite.race(
-            {"run": ready(partial(_run, spec, 1)), "bare": ready(partial(bare, points))}, rounds
-        )
+        timings = suite.race({"run": ready(partial(_run, spec, 1)), "bare": ready(partial(bare, points))}, rounds)
         suite.ratio(
             f"pllsweep run / bare kernels, {quantity}, {full:.0e} points",
             timings["run"].seconds / timings["bare"].seconds,
@@ -120,9 +111,7 @@ def _workers(suite: Suite, folder: Path) -> None:
             timings = suite.race(field, 5)
             speed_up = {count: timings[1].seconds / timing.seconds for count, timing in timings.items()}
             apart = float(np.median(speed_up[0]))
-            suite.ratio(
-                f"one worker / two workers, {quantity}", speed_up[2], least=min(1.8, round(0.9 * apart, 2))
-            )
+            suite.ratio(f"one worker / two workers, {quantity}", speed_up[2], least=min(1.8, round(0.9 * apart, 2)))
             suite.ratio(f"one process / two independent processes, {quantity}", speed_up[0])
             for count in counts:
                 suite.point("speed against workers", quantity, count, float(np.median(speed_up[count])))

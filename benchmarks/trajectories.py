@@ -29,39 +29,28 @@ def _work(suite: Suite, work: str, loops: Loops, times: Array, targets: bool) ->
     heyoka, exponents = suite.peer("heyoka"), (6, 12) if suite.tiny else range(3, 16)
     field: dict[tuple[str, float], Any] = {}
     for tolerance in (10.0**-exponent for exponent in exponents):
-        field["pllsweep", tolerance] = ready(
-            partial(_ours, loops, times, rtol=tolerance, atol=tolerance), loops.size
-        )
+        field["pllsweep", tolerance] = ready(partial(_ours, loops, times, rtol=tolerance, atol=tolerance), loops.size)
     if heyoka:
         sizes = heyoka.BATCH_SIZES[: suite.size(5, 1)]
-        trial = suite.race(
-            {size: built(partial(heyoka.trajectories, 1e-8, size), loops, times) for size in sizes}, 3
-        )
+        trial = suite.race({size: built(partial(heyoka.trajectories, 1e-8, size), loops, times) for size in sizes}, 3)
         best = min(trial, key=lambda size: trial[size].median)
         for tolerance in (10.0**-exponent for exponent in exponents):
             field["heyoka", tolerance] = built(partial(heyoka.trajectories, tolerance, best), loops, times)
     for name, label, count in (("diffrax", "diffrax", 2048), ("scipy", "SciPy", 16)):
         if peer := suite.peer(name):
             for tolerance in (1e-6, 1e-9, 1e-12)[: suite.size(3, 1)]:
-                field[label, tolerance] = built(
-                    partial(peer.trajectories, tolerance), loops.first(count), times
-                )
+                field[label, tolerance] = built(partial(peer.trajectories, tolerance), loops.first(count), times)
     for steps in _STEPS[: suite.size(3, 2)]:
         some = loops.first(4096)
         field["pllsweep RK4", steps] = ready(
             partial(_ours, some, times, integrator="rk4", dt=DURATION / steps), some.size
         )
-        field["Numba RK4", steps] = built(
-            partial(suite.peer("numba").trajectories, steps), some.first(1024), times
-        )
+        field["Numba RK4", steps] = built(partial(suite.peer("numba").trajectories, steps), some.first(1024), times)
 
-    truth = (
-        heyoka.trajectories(1e-17, 4)(loops, times) if heyoka else _ours(loops, times, rtol=1e-15, atol=1e-15)
-    )
+    truth = heyoka.trajectories(1e-17, 4)(loops, times) if heyoka else _ours(loops, times, rtol=1e-15, atol=1e-15)
     timings = suite.race(field)
     errors = {
-        key: float(np.nanmax(np.abs(timing.answer - truth[: len(timing.answer)])))
-        for key, timing in timings.items()
+        key: float(np.nanmax(np.abs(timing.answer - truth[: len(timing.answer)]))) for key, timing in timings.items()
     }
     for (name, setting), timing in timings.items():
         suite.point(work, name, errors[name, setting], timing.median)
@@ -73,13 +62,9 @@ def _work(suite: Suite, work: str, loops: Loops, times: Array, targets: bool) ->
         return [(errors[key], timing) for key, timing in timings.items() if key[0] == name]
 
     for error in (1e-5, 1e-7, 1e-9, 1e-12) if heyoka else ():
-        ratio = _time_at(error, runs("heyoka"), or_better=True) / _time_at(
-            error, runs("pllsweep"), or_better=False
-        )
+        ratio = _time_at(error, runs("heyoka"), or_better=True) / _time_at(error, runs("pllsweep"), or_better=False)
         suite.ratio(
-            f"{work}: heyoka's batch mode / ours, at error {error:.0e}",
-            ratio,
-            least=(3 if error >= 1e-9 else 1),
+            f"{work}: heyoka's batch mode / ours, at error {error:.0e}", ratio, least=(3 if error >= 1e-9 else 1)
         )
     if targets:
         ratio = timings["Numba RK4", 1000].seconds / timings["pllsweep RK4", 1000].seconds

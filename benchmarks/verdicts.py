@@ -11,38 +11,28 @@ from pllsweep.kernels.codes import Verdict
 from .harness import Suite, built, ready
 from .workloads import Loops, map_values
 
-_ROUNDS, _BOUNDED, _EVENTS = (
-    "heyoka, batches in rounds",
-    "heyoka, batches and our slip bound",
-    "heyoka, events",
-)
+_ROUNDS, _BOUNDED, _EVENTS = ("heyoka, batches in rounds", "heyoka, batches and our slip bound", "heyoka, events")
 
 
 def measure(suite: Suite) -> None:
     tau2, kvco, omega = map_values(suite.size(10**6, 1000))
-    grid = Loops("pi", "sin", *(part.ravel() for part in np.broadcast_arrays(kvco, tau2, omega)))
+    flat = np.reshape(np.broadcast_arrays(kvco, tau2, omega), (3, -1))
+    grid = Loops("pi", "sin", flat[0], flat[1], flat[2])
     shuffled = np.random.default_rng(0).permutation(grid.size)
 
     def ours(kind: type[pll.PI | pll.LeadLag]) -> Array:
-        return (
-            pll.step(pll.Loop(kind(1.0, tau2), pll.Sine(), kvco), omega).verdict.values.ravel()
-            == Verdict.SLIPPED
-        )
+        return pll.step(pll.Loop(kind(1.0, tau2), pll.Sine(), kvco), omega).verdict.values.ravel() == Verdict.SLIPPED
 
     def sample(count: int) -> Loops:
-        return Loops("pi", "sin", *(part[shuffled[:count]] for part in (grid.kvco, grid.tau2, grid.omega)))
+        return grid.take(shuffled[:count])
 
     field = {
         "pllsweep": ready(partial(ours, pll.PI), grid.size),
         "Numba RK4": built(suite.peer("numba").verdicts, sample(50_000)),
     }
     if heyoka := suite.peer("heyoka"):
-        settings = (
-            [(8, 2)] if suite.tiny else [(size, steps) for size in (32, 64, 128) for steps in (3, 4, 6)]
-        )
-        trial = suite.race(
-            {pair: built(partial(heyoka.verdicts_in_rounds, 1e-9, *pair), grid) for pair in settings}, 2
-        )
+        settings = [(8, 2)] if suite.tiny else [(size, steps) for size in (32, 64, 128) for steps in (3, 4, 6)]
+        trial = suite.race({pair: built(partial(heyoka.verdicts_in_rounds, 1e-9, *pair), grid) for pair in settings}, 2)
         best = min(trial, key=lambda pair: trial[pair].median)
         field[_ROUNDS] = built(partial(heyoka.verdicts_in_rounds, 1e-9, *best), grid)
         field[_BOUNDED] = built(partial(heyoka.verdicts_in_rounds, 1e-9, *best, slip_bound=True), grid)
@@ -55,11 +45,7 @@ def measure(suite: Suite) -> None:
     suite.time("verdict map, lead-lag", "pllsweep", timings.pop("lead-lag"))
     slipped = timings["pllsweep"].answer
     for name, timing in timings.items():
-        expected = (
-            slipped if name in ("pllsweep", _ROUNDS, _BOUNDED) else slipped[shuffled[: timing.answer.size]]
-        )
+        expected = slipped if name in ("pllsweep", _ROUNDS, _BOUNDED) else slipped[shuffled[: timing.answer.size]]
         suite.time("verdict map, PI", name, timing, float(np.mean(timing.answer != expected)))
     for name, least in ((_ROUNDS, 10), (_EVENTS, 10), (_BOUNDED, None)) if heyoka else ():
-        suite.ratio(
-            f"verdict map: {name} / ours", timings[name].seconds / timings["pllsweep"].seconds, least=least
-        )
+        suite.ratio(f"verdict map: {name} / ours", timings[name].seconds / timings["pllsweep"].seconds, least=least)

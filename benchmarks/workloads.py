@@ -34,15 +34,16 @@ class Loops:
     def peak(self) -> float:
         return 0.5 if self.detector == "sin" else 1.0
 
+    def take(self, which: Array | slice) -> "Loops":
+        return replace(self, kvco=self.kvco[which], tau2=self.tau2[which], omega=self.omega[which])
+
     def first(self, count: int) -> "Loops":
-        return replace(self, kvco=self.kvco[:count], tau2=self.tau2[:count], omega=self.omega[:count])
+        return self.take(slice(count))
 
     def loop(self) -> pll.Loop:
         kind = pll.PI if self.filter == "pi" else pll.LeadLag
         return pll.Loop(
-            kind(1.0, self.tau2, self.tau3),
-            pll.Sine() if self.detector == "sin" else pll.Triangle(),
-            self.kvco,
+            kind(1.0, self.tau2, self.tau3), pll.Sine() if self.detector == "sin" else pll.Triangle(), self.kvco
         )
 
 
@@ -57,9 +58,7 @@ def transients(count: int) -> Loops:
     """PI loops with Kvco from 1 to 100 and ζ from 0.07 to 0.7, stepped by up to nine tenths of their lock-in."""
     gain, beta, share = np.random.default_rng(2).random((count, 3)).T
     kvco = 100**gain
-    return Loops(
-        "pi", "sin", kvco, (0.2 + 1.8 * beta) / np.sqrt(kvco), (0.3 + 0.7 * share) * np.sqrt(kvco / 2) * 0.9
-    )
+    return Loops("pi", "sin", kvco, (0.2 + 1.8 * beta) / np.sqrt(kvco), (0.3 + 0.7 * share) * np.sqrt(kvco / 2) * 0.9)
 
 
 def third_order(count: int) -> Loops:
@@ -82,9 +81,7 @@ def map_axes(points: int) -> dict[str, dict[str, float | str]]:
 def map_values(points: int) -> tuple[Array, ...]:
     """The axes of that map, shaped to broadcast."""
     spaced = (
-        (np.geomspace if "scale" in axis else np.linspace)(
-            float(axis["start"]), float(axis["stop"]), int(axis["num"])
-        )
+        (np.geomspace if "scale" in axis else np.linspace)(float(axis["start"]), float(axis["stop"]), int(axis["num"]))
         for axis in map_axes(points).values()
     )
     return np.ix_(*spaced)

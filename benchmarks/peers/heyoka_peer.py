@@ -63,9 +63,7 @@ def trajectories(tolerance: float, size: int) -> Callable[[Loops, Array], Array]
     return phases
 
 
-def verdicts_in_rounds(
-    tolerance: float, size: int, steps: int, slip_bound: bool = False
-) -> Callable[[Loops], Array]:
+def verdicts_in_rounds(tolerance: float, size: int, steps: int, slip_bound: bool = False) -> Callable[[Loops], Array]:
     """Whether PI loops slip. All undecided points take a few steps in batches; then NumPy looks for evidence.
 
     Events would stop a whole batch for one lane. The evidence is a passed saddle, a turn, or too little energy.
@@ -104,9 +102,7 @@ def _slips_by_events(detector: str, leak: float, tolerance: float) -> Callable[[
         hy.t_event(_THETA - hy.par[3], direction=hy.event_direction.positive),
         hy.t_event(_speed(v, leak), direction=hy.event_direction.negative),
     ]
-    integrator = hy.taylor_adaptive(
-        _second_order(v, leak), [0.0, 0.0], tol=tolerance, t_events=events, fast_math=True
-    )
+    integrator = hy.taylor_adaptive(_second_order(v, leak), [0.0, 0.0], tol=tolerance, t_events=events, fast_math=True)
     state, pars = integrator.state, integrator.pars
 
     def reaches(phase: float, horizon: float) -> bool:
@@ -130,9 +126,7 @@ def _slips_by_events(detector: str, leak: float, tolerance: float) -> Callable[[
 
 def verdicts_by_events(tolerance: float) -> Callable[[Loops], Array]:
     slips = _slips_by_events("sin", 0.0, tolerance)
-    return lambda loops: np.array(
-        list(map(slips, loops.kvco.tolist(), loops.tau2.tolist(), loops.omega.tolist()))
-    )
+    return lambda loops: np.array(list(map(slips, loops.kvco.tolist(), loops.tau2.tolist(), loops.omega.tolist())))
 
 
 def lock_in(kind: Loops, rtol: float) -> Callable[[Loops], Array]:

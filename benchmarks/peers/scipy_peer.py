@@ -22,10 +22,7 @@ def trajectories(tolerance: float) -> Callable[[Loops, Array], Array]:
         options = {"method": "DOP853", "t_eval": times, "rtol": tolerance, "atol": tolerance}
         points = zip(loops.kvco / 2, loops.kvco * loops.tau2 / 2, loops.omega, strict=True)
         return np.array(
-            [
-                solve_ivp(rates, (0, DURATION), (0, 2 * omega), args=(k, b), **options).y[0]
-                for k, b, omega in points
-            ]
+            [solve_ivp(rates, (0, DURATION), (0, 2 * omega), args=(k, b), **options).y[0] for k, b, omega in points]
         )
 
     return phases
@@ -46,9 +43,7 @@ def _slips(kind: Loops, tolerance: float) -> Slips:
         for event in events:
             event.terminal = True
         span = (0, 60 / math.sqrt(kvco) + 30 * tau2)
-        run = solve_ivp(
-            rates, span, (-lock, -omega / kvco), "DOP853", events=events, rtol=tolerance, atol=tolerance
-        )
+        run = solve_ivp(rates, span, (-lock, -omega / kvco), "DOP853", events=events, rtol=tolerance, atol=tolerance)
         return bool(run.t_events[0].size)
 
     return slips

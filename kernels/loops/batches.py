@@ -73,9 +73,7 @@ class Linear:
         return len(self.rest)
 
     def take(self, which: Array) -> Linear:
-        coupling, drive, rest, leak = (
-            take(part, which) for part in (self.coupling, self.drive, self.rest, self.leak)
-        )
+        coupling, drive, rest, leak = (take(part, which) for part in (self.coupling, self.drive, self.rest, self.leak))
         return Linear(which.size, coupling, drive, rest, leak, self.shape.take(which), self.fixed)
 
     def as_linear(self) -> Linear:

@@ -31,14 +31,10 @@ def families(numerator: Array, denominator: Array, shape: Shape) -> Iterator[Fam
             passive = (top[0] > 0) & (top[1] >= 0) & (top[1] * bottom[0] <= top[0] * (1 + 1e-15))
             pi, lead_lag = (bottom[0] == 0) & shape.two_zeros, (bottom[0] > 0) & shape.unimodal
             for part in _nonempty(passive & pi, passive & lead_lag):
-                yield Family(
-                    which[part], *planar(take(top, part), take(bottom, part), shape.take(which[part]))
-                )
+                yield Family(which[part], *planar(take(top, part), take(bottom, part), shape.take(which[part])))
                 rest[part] = False
         for part in _nonempty(rest & (bottom[0] == 0), rest & (bottom[0] != 0)):
-            yield Family(
-                which[part], *_observer_form(take(top, part), take(bottom, part), shape.take(which[part]))
-            )
+            yield Family(which[part], *_observer_form(take(top, part), take(bottom, part), shape.take(which[part])))
 
 
 def _nonempty(*masks: Array) -> Iterator[Array]:
@@ -99,9 +95,7 @@ def planar(top: Array, bottom: Array, shape: Shape) -> tuple[Planar, Array]:
     if not bottom[0].any():
         return Planar(rate.size, 0.0, top[1] / rate, 1.0, shape), rate
     kappa = 1 - top[1] * bottom[0] / top[0]
-    return Planar(
-        rate.size, bottom[0] / rate, top[1] / rate, np.where(np.abs(kappa) < 2e-15, 0, kappa), shape
-    ), rate
+    return Planar(rate.size, bottom[0] / rate, top[1] / rate, np.where(np.abs(kappa) < 2e-15, 0, kappa), shape), rate
 
 
 def crossover(numerator: Array, denominator: Array) -> Array:
@@ -133,9 +127,7 @@ def _observer_form(top: Array, bottom: Array, shape: Shape) -> tuple[Linear, Arr
     b = top[-2::-1] - direct * a
     magnitude = np.maximum(np.abs(a), np.abs(b))
     from_above, from_below = (np.maximum.accumulate(part) for part in (magnitude, magnitude[::-1]))
-    unit = np.vstack(
-        [np.ones(size), np.minimum(np.maximum(from_above[:-1], 1), from_below[-2::-1][: order - 1])]
-    )
+    unit = np.vstack([np.ones(size), np.minimum(np.maximum(from_above[:-1], 1), from_below[-2::-1][: order - 1])])
 
     coupling = np.zeros((order + 1, order, size))
     coupling[0, 0], coupling[1:, 0] = 1, -a / unit
@@ -146,14 +138,10 @@ def _observer_form(top: Array, bottom: Array, shape: Shape) -> tuple[Linear, Arr
     rest = np.vstack([output, (a * output + b * leak)[:-1]]) / unit
     drive = np.vstack([-direct, -b / unit])
     zeros = ((i, j, 0.0) for i in range(order + 1) for j in range(1, order) if i != j)
-    return Linear(
-        size, coupling, drive, rest, leak if leak.any() else 0.0, shape, ((0, 0, 1.0), *zeros)
-    ), rate
+    return Linear(size, coupling, drive, rest, leak if leak.any() else 0.0, shape, ((0, 0, 1.0), *zeros)), rate
 
 
-def own_coordinates(
-    a: Array, b: Array, c: Array, h: Array, leak: Array, shape: Shape
-) -> tuple[Linear, Array]:
+def own_coordinates(a: Array, b: Array, c: Array, h: Array, leak: Array, shape: Shape) -> tuple[Linear, Array]:
     """ẋ = ax + bv, θ̇ = w − cx − hv with its own states, each divided by a unit, which is returned too."""
     order, size = b.shape
     if order == 1:
@@ -171,7 +159,5 @@ def own_coordinates(
         rest = (np.sum(coupling[:, 0] * target, axis=0) / np.sum(coupling[:, 0] ** 2, axis=0))[None]
     else:
         norm = np.maximum(np.abs(coupling).max(axis=1), 1e-300)
-        rest = (np.linalg.pinv(np.moveaxis(coupling / norm[:, None], -1, 0)) @ (target / norm).T[..., None])[
-            ..., 0
-        ].T
+        rest = (np.linalg.pinv(np.moveaxis(coupling / norm[:, None], -1, 0)) @ (target / norm).T[..., None])[..., 0].T
     return Linear(size, coupling, drive, rest, leak if leak.any() else 0.0, shape), unit

@@ -126,11 +126,7 @@ class Knots:
         """For the lanes: each piece's width, first value, slope, and where the next and previous pieces are."""
         own = np.arange(self.width.size).reshape(self.width.shape)
         links = [
-            np.where(
-                np.roll(self.width, -way, axis=1) > 0,
-                np.roll(own, -way, axis=1),
-                np.roll(own, -2 * way, axis=1),
-            )
+            np.where(np.roll(self.width, -way, axis=1) > 0, np.roll(own, -way, axis=1), np.roll(own, -2 * way, axis=1))
             for way in (1, -1)
         ]
         columns = (self.width, self.value[:, :-1], self.slope, *(5.0 * link for link in links))
@@ -189,9 +185,7 @@ class Polyline:
         return (self.row, piece), self.knots.phase[self.row, piece] + shift
 
     def stable(self, level: Values) -> Values:
-        return self._phase_on(
-            self._search(self.knots.envelope, 0, self.knots.summit - 1, level, np.less_equal), level
-        )
+        return self._phase_on(self._search(self.knots.envelope, 0, self.knots.summit - 1, level, np.less_equal), level)
 
     def saddle(self, level: Values) -> Values:
         return self._phase_on(self._falling_piece(level), level)
@@ -236,11 +230,7 @@ class Polyline:
 
     def lane_inputs(self, theta: Values, below: bool = False) -> dict[str, Values]:
         at, left = self._locate(theta, below)
-        return {
-            "piece": 5.0 * (at[0] * self.knots.count + at[1]),
-            "left": left,
-            "area": self._area_to(at, left),
-        }
+        return {"piece": 5.0 * (at[0] * self.knots.count + at[1]), "left": left, "area": self._area_to(at, left)}
 
 
 Shape: TypeAlias = SineShape | Polyline

@@ -25,9 +25,7 @@ def _polynomials(loops: Linear) -> tuple[Array, Array]:
     """N and D of the loop gain, read back from the observer form."""
     unit = np.cumprod([loops.coupling[i, i] for i in range(loops.order)], axis=0)
     bottom = np.vstack([(-loops.coupling[1:, 0] * unit)[::-1], np.ones(loops.size)])
-    return np.vstack([(-loops.drive[1:] * unit)[::-1], np.zeros(loops.size)]) - loops.drive[
-        0
-    ] * bottom, bottom
+    return np.vstack([(-loops.drive[1:] * unit)[::-1], np.zeros(loops.size)]) - loops.drive[0] * bottom, bottom
 
 
 def is_stable(loops: Linear, slope: Values) -> Array:
@@ -94,9 +92,7 @@ def energy_trap(loops: Planar, phase: Values) -> Trap:
     """From V = u²/2κ + ∫e dθ, which never rises, where v′ is within half of its value at lock."""
     slope, full = loops.shape.slope(phase), np.ones(loops.size)
     weight = 2 * (1 + loops.beta) ** 2 / (np.where(loops.kappa > 0, loops.kappa, np.inf) * slope)
-    return Trap(
-        np.array([[3 * full, 0 * full], [0 * full, weight]]), loops.shape.linear_radius(phase, slope / 2), 0.0
-    )
+    return Trap(np.array([[3 * full, 0 * full], [0 * full, weight]]), loops.shape.linear_radius(phase, slope / 2), 0.0)
 
 
 def lyapunov_trap(loops: Linear, phase: Values, jacobian: Array | None = None) -> Trap:

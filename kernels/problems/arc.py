@@ -91,12 +91,7 @@ class Arc(Problem):
         e = self._e(lane, step.t + step.h)  # as the last stage has it
         speed = lane.base + step.end[0] - lane.beta * e
         error = minimum(lane.atol, self._allowed(lane)) * rough_power(step.squared_error, 0.5)
-        lane.put(
-            step.accepted,
-            error=lane.error + error,
-            energy_error=lane.energy_error + error * speed,
-            speed=speed,
-        )
+        lane.put(step.accepted, error=lane.error + error, energy_error=lane.energy_error + error * speed, speed=speed)
         lane.put(step.accepted, squeeze=maximum(e, 0) / (speed * speed))
         left = lane.length - s
         # Where e < 0 an orbit this slow, which damping cannot save, turns back within a twentieth of what is left.
@@ -130,8 +125,6 @@ def _leave_saddle(lane: Memory) -> tuple[Lanes, Lanes]:
         known = e[k] + dot(damping[1:k], c[:0:-1]) - 0.5 * (k + 1) * dot(c[2:k], c[:1:-1])
         c.append(known / ((k + 1) * c[1] - damping[0]))
     allowed = 0.1 * minimum(lane.atol, 1e-6 * c[1])
-    reaches = (
-        rough_power(sqrt(sqrt(allowed / abs(c[k]))), 4 / k) for k in (_SERIES_TERMS - 1, _SERIES_TERMS)
-    )
+    reaches = (rough_power(sqrt(sqrt(allowed / abs(c[k]))), 4 / k) for k in (_SERIES_TERMS - 1, _SERIES_TERMS))
     reach = minimum(0.9 * minimum(*reaches), 0.8, lane.length)
     return reach, polynomial(c, reach)

@@ -148,9 +148,7 @@ class SquareMixer(SineMixer):
 
     def cut(self, lane: Memory, step: Step) -> Exits:
         first, second, *others = step.curve(0).coefficients
-        vco = Curve(
-            [self._phi(lane, step.t) - first, lane.carrier * step.h - second, *(-term for term in others)]
-        )
+        vco = Curve([self._phi(lane, step.t) - first, lane.carrier * step.h - second, *(-term for term in others)])
         return _leave(step, vco, vco(1), lane.left, lane.left + math.pi)
 
     def carry_on(self, lane: Memory, step: Step, exits: Exits | None) -> None:

@@ -39,9 +39,7 @@ class Flow(Problem):
     def derivative(self, lane: Memory, t: Lanes, y: State) -> State:
         theta, *x = y
         e = self.detector.value(lane, t, theta) - lane.gamma
-        return [
-            dot(row, x) + gain * e for row, gain in zip(self.coupling(lane), self.drive(lane), strict=True)
-        ]
+        return [dot(row, x) + gain * e for row, gain in zip(self.coupling(lane), self.drive(lane), strict=True)]
 
     def jacobian(self, lane: Memory, t: Lanes, y: State) -> tuple[Sequence[State], State]:
         slope, drift = self.detector.gradient(lane, t, y[0])

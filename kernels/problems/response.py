@@ -99,16 +99,12 @@ class Transient(Response):
                 offset = curve(outside_at) - centre
                 enters = inside & (abs(offset) > lane.band)
                 edge = centre + where(offset > 0, lane.band, -lane.band)
-                lane.put(
-                    enters, settled=step.t + step.h * curve.crossing(enters, edge, outside_at, step.fraction)
-                )
+                lane.put(enters, settled=step.t + step.h * curve.crossing(enters, edge, outside_at, step.fraction))
             with when(marks):
                 at = curve.crossing(marks, lane.saddle + TURN * maximum(well, earlier_well), 0, step.fraction)
                 self._mark(lane, step, marks, [step.curve(i)(at) for i in range(1, self.size)])
 
-        if isinstance(
-            self.detector, SineMixer
-        ):  # the ripple may be wider than the band, so look once a period
+        if isinstance(self.detector, SineMixer):  # the ripple may be wider than the band, so look once a period
             lane.put(self.detector.strobe(lane, step) & ~inside, settled=step.end_time)
         if self.planar:
             halt(lane, turns & well.equals(lane.turn_well) & (lane.band > TURN), Stop.LOCKED)
@@ -117,9 +113,7 @@ class Transient(Response):
         def allowed(centre: Lanes) -> Lanes:
             overshoot = maximum(lane.peak - abs(centre - lane.theta), 0)
             return minimum(
-                lane.radius,
-                lane.band,
-                overshoot + lane.still * minimum(lane.peak + abs(centre), 1) + lane.atol,
+                lane.radius, lane.band, overshoot + lane.still * minimum(lane.peak + abs(centre), 1) + lane.atol
             )
 
         self._settle(lane, step, allowed)
@@ -128,9 +122,7 @@ class Transient(Response):
         if self.planar:
             halt(lane, marks, Stop.ESCAPED)
         else:
-            drift = maximum(
-                *(abs(now - then) for now, then in zip(x, lane.vector("mark", self.order), strict=True))
-            )
+            drift = maximum(*(abs(now - then) for now, then in zip(x, lane.vector("mark", self.order), strict=True)))
             repeats = drift < lane.still * maximum(lanes(1), *map(abs, x))
             halt(lane, marks & repeats & (step.t > lane.patience), Stop.ROTATING)
         lane.put(marks, mark=x, checkpoint=2 * lane.checkpoint)

@@ -57,9 +57,7 @@ class Well(Flow):
     def watch(self, lane: Memory, step: Step) -> None:
         self._judge(lane, step.accepted, step.end_time, step.end, step.end_rate[0], step.start_rate[0])
 
-    def _judge(
-        self, lane: Memory, mask: Mask, t: Lanes, y: State, speed: Lanes, earlier_speed: Lanes
-    ) -> None:
+    def _judge(self, lane: Memory, mask: Mask, t: Lanes, y: State, speed: Lanes, earlier_speed: Lanes) -> None:
         (theta, u), alpha, gamma = y, lane.alpha, lane.gamma
         inertia = 0.5 / maximum(lane.kappa, 1e-100)
         potential = self.detector.area(lane, theta) - gamma * theta

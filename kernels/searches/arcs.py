@@ -37,16 +37,21 @@ def follow(
     """Follow the orbit with u = `base` at `origin` back to the phase `end`. `start` is its gain some way along."""
     skip, gain = start
     inputs = {
-        **{"alpha": loops.alpha, "beta": loops.beta, "kappa": loops.kappa, "gamma": gamma},
-        **{"origin": origin, "length": origin - end, "skip": skip, "gain": gain, "base": base},
+        "alpha": loops.alpha,
+        "beta": loops.beta,
+        "kappa": loops.kappa,
+        "gamma": gamma,
+        "origin": origin,
+        "length": origin - end,
+        "skip": skip,
+        "gain": gain,
+        "base": base,
         "fold": fold,
         "steepest": loops.shape.steepest_rise,
         **loops.shape.lane_inputs(origin - skip, below=True),
     }
     stepping = Stepping(rtol=1e-10, atol=tolerance, budget=20_000 + 4 * loops.shape.piece_count)
-    found = solve(
-        Arc(detector_for(loops.shape), spreading), loops.size, inputs, stepping, pieces=loops.shape.pieces
-    )
+    found = solve(Arc(detector_for(loops.shape), spreading), loops.size, inputs, stepping, pieces=loops.shape.pieces)
     stop = found["stop"]
     gained = np.where(stop == Stop.ARRIVED, found["y_0"], np.where(stop == Stop.STALLED, -np.inf, np.nan))
     # An error made at speed y is an error in energy, so it grows as the orbit slows down.
@@ -113,8 +118,5 @@ def _on_slow_manifold(
         stiff = (theta > fold) & (theta - fold < 0.7 * (saddle - fold)) & (end < fold)
         sine = np.sin(theta)
         e, damping = sine - gamma, alpha - beta * np.sqrt((1 - sine) * (1 + sine))
-        skip[some], gain[some] = (
-            np.where(stiff, saddle - theta, 0),
-            np.where(stiff, beta * e - e / damping, 0),
-        )
+        skip[some], gain[some] = (np.where(stiff, saddle - theta, 0), np.where(stiff, beta * e - e / damping, 0))
     return skip, gain

@@ -76,9 +76,7 @@ class Limits:
         series = 1 + loops.beta / 3 + loops.beta**2 * (5 - 6 * np.log(2)) / 18
         exact = step_limit(loops, LOCK_IN, 1e-9)
         error = np.abs(series - exact.value) + exact.error
-        return Range.of(
-            series, error, np.where(error < 0.01 * exact.value, exact.status, Status.BETA_TOO_LARGE)
-        )
+        return Range.of(series, error, np.where(error < 0.01 * exact.value, exact.status, Status.BETA_TOO_LARGE))
 
     def signal_lock_in(self, free: Array) -> Range:
         def search(some: Linear, which: Array) -> Range:
@@ -121,14 +119,10 @@ class Limits:
 
     def _limit_if_undamped(self, status: Array | Status) -> Array:
         assert isinstance(self.loops, Planar)
-        return np.where(
-            self.loops.integrating & (self.loops.beta == 0) & (status == Status.OK), Status.LIMIT, status
-        )
+        return np.where(self.loops.integrating & (self.loops.beta == 0) & (status == Status.OK), Status.LIMIT, status)
 
     def _missing(self, status: Status) -> Range:
-        return Range.of(
-            np.full(self.loops.size, np.nan), np.nan, spread(status, self.loops.size), Mechanism.UNKNOWN
-        )
+        return Range.of(np.full(self.loops.size, np.nan), np.nan, spread(status, self.loops.size), Mechanism.UNKNOWN)
 
     def _where_stable(self, search: Callable[[Linear, Array], Range]) -> Range:
         found, loops = self._missing(Status.UNSTABLE), self.loops.as_linear()

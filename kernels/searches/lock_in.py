@@ -63,18 +63,14 @@ def _old_phase(loops: Planar, kind: StepKind, gamma: Values) -> Values:
 def _tolerance(loops: Planar, kind: StepKind, size: Array, rtol: float) -> Array:
     """The error allowed in each step, for a u whose errors count against `size`."""
     if kind.from_saddle:  # the arc ends slowly, near the next saddle, which magnifies its errors
-        size = size * np.minimum(
-            1, np.sqrt(loops.alpha + loops.beta) if not loops.integrating else 3 * loops.beta
-        )
+        size = size * np.minimum(1, np.sqrt(loops.alpha + loops.beta) if not loops.integrating else 3 * loops.beta)
     return np.maximum(min(rtol, 1e-5) / 25 * size, 2e-16 * (1 + loops.beta))
 
 
 def _upward_limit(loops: Planar, kind: StepKind, rtol: float) -> Range:
     span = 1 - kind.origin
     if loops.integrating:
-        arc = separatrix(
-            loops, 0.0, _old_phase(loops, kind, 0.0), _tolerance(loops, kind, 1 + loops.beta, rtol)
-        )
+        arc = separatrix(loops, 0.0, _old_phase(loops, kind, 0.0), _tolerance(loops, kind, 1 + loops.beta, rtol))
         undamped = loops.beta == 0
         # Without damping the separatrix joins the saddles; with a biased detector it may fall short of the next.
         none = kind.from_saddle & (undamped & (loops.shape.mean <= 1e-14) | np.isneginf(arc.gain))
@@ -84,9 +80,7 @@ def _upward_limit(loops: Planar, kind: StepKind, rtol: float) -> Range:
     levels = Levels(hold_level(loops.shape), rtol)
     gamma, error = np.full(loops.size, levels.hold), np.zeros(loops.size)
     second_order = np.flatnonzero(loops.kappa > 0)
-    gamma[second_order], error[second_order] = levels.read(
-        _lead_lag_root(loops.take(second_order), kind, levels, rtol)
-    )
+    gamma[second_order], error[second_order] = levels.read(_lead_lag_root(loops.take(second_order), kind, levels, rtol))
     return Range.of(gamma / loops.alpha, error / loops.alpha)
 
 
@@ -121,6 +115,4 @@ def _lead_lag_root(loops: Planar, kind: StepKind, levels: Levels, rtol: float) -
     def each_look(x: Array, which: Array) -> tuple[Array, Array]:
         return next(looks, margin)(x, which)
 
-    return falling_root(
-        each_look, guess, -slope * levels.per_x(guess), 0.0, levels.top, rtol=rtol / 4, trust=1e-3
-    )
+    return falling_root(each_look, guess, -slope * levels.per_x(guess), 0.0, levels.top, rtol=rtol / 4, trust=1e-3)

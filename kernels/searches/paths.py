@@ -34,13 +34,7 @@ def sample(
     # The last time is landed on, so a run that wants no other needs no interpolant.
     on_the_way = np.append(times[first:-1], np.inf)
     place = np.arange(first, first + states[0].size, times.size, dtype=float)
-    inputs = {
-        **inputs,
-        "duration": times[-1] * clock,
-        "clock": clock,
-        "place": place,
-        "stride": states[0].size,
-    }
+    inputs = {**inputs, "duration": times[-1] * clock, "clock": clock, "place": place, "stride": states[0].size}
     tables = {"pieces": loops.shape.pieces, "times": on_the_way, "samples": states.reshape(-1)}
     found = solve(Samples(detector, loops.order), loops.size, inputs, stepping, **tables)
     for i, component in enumerate(states):

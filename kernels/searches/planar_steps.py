@@ -56,11 +56,7 @@ class PlanarBench(Bench):
             "saddle_area": shape.saddle_area(gamma),
         }
         for side, (phase, level) in enumerate(((shape.trough, shape.bottom), (shape.peak, shape.top))):
-            well |= {
-                f"edge_{side}": phase,
-                f"edge_level_{side}": level,
-                f"edge_area_{side}": shape.area(phase),
-            }
+            well |= {f"edge_{side}": phase, f"edge_level_{side}": level, f"edge_area_{side}": shape.area(phase)}
         if isinstance(shape, SineShape):  # what is the same for every such loop is worked out by the compiler
             well = {name: value if is_varying(value) else Fixed(value) for name, value in well.items()}
         inputs = {**well, "beta": loops.beta, "jump": jump, "unit": unit, **shape.lane_inputs(theta)}
@@ -75,9 +71,7 @@ class PlanarBench(Bench):
         for way, loops in ((1, self.loops), (-1, self.loops.mirrored())):
             if (some := np.flatnonzero(upward == (way > 0))).size:
                 part = steps.take(some)
-                caught[some] = PlanarBench(loops)._caught(
-                    replace(part, old=way * part.old, new=way * part.new)
-                )
+                caught[some] = PlanarBench(loops)._caught(replace(part, old=way * part.old, new=way * part.new))
         return caught
 
     def _caught(self, steps: Steps) -> Array:

@@ -64,9 +64,7 @@ class Inflow:
     def after_turn(self, theta: Array) -> Array:
         loops, length = _copies(self.loop, theta.size).mirrored(), np.maximum(theta - self.turn, 0)
         start = from_rest(loops, -self.gamma, -self.turn, np.maximum(length, 1e-12))
-        u = -follow(
-            loops, -self.gamma, -self.turn, -self.turn - length, _tolerance(self.loop), start=start
-        ).gain
+        u = -follow(loops, -self.gamma, -self.turn, -self.turn - length, _tolerance(self.loop), start=start).gain
         return np.where(np.isfinite(u) & (theta >= self.turn), u, np.nan)
 
     def curve(self) -> Array:
@@ -105,9 +103,7 @@ def outflow(loop: Planar, gamma: float) -> Array:
     x = np.array([[nudge * (escape - beta * fall) / (1 + beta)]])
     inputs = flow_inputs(linear, gamma, shape.saddle(gamma) + nudge, x)
     times = np.linspace(0, duration, 40 * SAMPLES)
-    theta, x = sample(
-        linear, detector_for(shape), inputs, times, 1.0, Stepping(1e-10, 1e-14), np.ones(1, bool)
-    )[:, 0]
+    theta, x = sample(linear, detector_for(shape), inputs, times, 1.0, Stepping(1e-10, 1e-14), np.ones(1, bool))[:, 0]
     length = np.cumsum(np.hypot(np.diff(theta, prepend=theta[0]), np.diff(x, prepend=x[0])))
     even = np.linspace(0, min(length[-1], 8 * TURN), SAMPLES)
     return np.array([np.interp(even, length, theta), np.interp(even, length, x) * (1 + beta)])
@@ -119,9 +115,7 @@ def rotations(loop: Planar, gamma: float, theta: Array) -> list[tuple[bool, Arra
         return []
     # A rotation has u < κ(γ − bottom)/α. The pair born at pull-in stays on either side of the u that it is born at.
     fastest = float((np.abs(loop.kappa) * (gamma - loop.shape.bottom) / loop.alpha)[0]) + 1
-    floor = 1e-7 + float(loop.beta[0]) * max(
-        float(loop.shape.value(section(loop, gamma)[0], below=True)) - gamma, 0
-    )
+    floor = 1e-7 + float(loop.beta[0]) * max(float(loop.shape.value(section(loop, gamma)[0], below=True)) - gamma, 0)
     born = upward_pull_in(loop, 1e-9, loop.shape.top)[1]
     scan = np.unique([*(floor + np.geomspace(1e-7, fastest, 96)), *born[born > floor]])[::-1]
 

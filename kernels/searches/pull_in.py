@@ -82,14 +82,14 @@ def upward_pull_in(loops: Planar, rtol: float, up_to: float) -> tuple[Range, Arr
     some = np.flatnonzero(possible & (lift == 0))
     gamma[some], error[some] = _separatrix_loop(loops.take(some), levels, rtol)
 
-    near = np.where(lift > 0, high_gain, np.minimum(gamma, levels.gamma(np.float64(levels.top))))
+    near = np.where(lift > 0, high_gain, np.minimum(gamma, levels.hold * (1 - levels.gap)))
     repelling = _saddle_damping(loops, near) < 0
     tabulated = shape.piece_count > 2
     some = np.flatnonzero(possible & (repelling | tabulated) & ~np.isnan(gamma))
     start = np.minimum(near, np.maximum(high_gain, 0.9 * near))[some]
     cycle, cycle_error, speed = _hidden_cycle(loops.take(some), levels, start, lift[some], rtol)
     hidden = np.zeros(loops.size, bool)
-    hidden[some] = repelling[some] | (cycle < gamma[some] - error[some] - cycle_error)
+    hidden[some] = (lift[some] > 0) | (cycle < gamma[some] - error[some] - cycle_error)
     lower = ~(cycle >= gamma[some])
     gamma[some[lower]], error[some[lower]], u[some[lower]] = cycle[lower], cycle_error[lower], speed[lower]
 
@@ -120,25 +120,19 @@ def _separatrix_loop(loops: Planar, levels: Levels, rtol: float) -> tuple[Array,
         some, gamma = loops.take(which), levels.gamma(x)
         middle, tolerance = some.shape.stable(0.0), _tolerance(some, gamma, 0.0, rtol)
         reverse = some.reversed()
-        shift = (
-            reverse.shape.saddle(-gamma) - section(some, gamma)[2]
-        )  # whole turns between the two numberings
+        shift = reverse.shape.saddle(-gamma) - section(some, gamma)[2]  # whole turns between the two numberings
         back = separatrix(some, gamma, middle, tolerance)
         forth = separatrix(reverse, -gamma, TURN * np.rint(shift / TURN) - middle, tolerance)
         return _difference(back.gain, forth.gain), back.error + forth.error
 
     # Melnikov's estimate for light damping, which is 4/π · (α + β/3), kept below hold-in.
     estimate = 4 / np.pi * (loops.alpha + loops.beta / 3) / np.sqrt(loops.kappa)
-    guess = levels.x(
-        levels.hold * np.where(estimate > 1.6, 1, np.tanh(estimate) * 0.3 + 0.7 * np.minimum(estimate, 1))
-    )
+    guess = levels.x(levels.hold * np.where(estimate > 1.6, 1, np.tanh(estimate) * 0.3 + 0.7 * np.minimum(estimate, 1)))
     slope = -(_sensitivity(loops, 0.0) + loops.beta) * levels.per_x(guess)
     return levels.read(falling_root(shortfall, guess, slope, 0.0, levels.top, rtol=rtol / 4, trust=1e-3))
 
 
-def _hidden_cycle(
-    loops: Planar, levels: Levels, start: Array, lift: Array, rtol: float
-) -> tuple[Array, Array, Array]:
+def _hidden_cycle(loops: Planar, levels: Levels, start: Array, lift: Array, rtol: float) -> tuple[Array, Array, Array]:
     """The least γ over rotations with u = η + lift · β(top − γ), its error, and that u. The search is in log η."""
     size, top = loops.size, loops.shape.top
     x, slope = levels.x(start), np.full(size, np.nan)

@@ -32,6 +32,4 @@ class Range:
     def least(self, other: "Range") -> "Range":
         """The smaller of two ranges at each point, or the missing one."""
         theirs = (other.value < self.value) | np.isnan(other.value)
-        return Range(
-            *(np.where(theirs, b, a) for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
-        )
+        return Range(*(np.where(theirs, b, a) for a, b in zip(vars(self).values(), vars(other).values(), strict=True)))

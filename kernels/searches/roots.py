@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -49,11 +50,7 @@ def falling_root(
         f, noise = function(x, which)
         with np.errstate(all="ignore"):
             positive = f > 0
-            low, high, bracketed = (
-                np.where(positive, x, low),
-                np.where(positive, high, x),
-                bracketed | ~positive,
-            )
+            low, high, bracketed = (np.where(positive, x, low), np.where(positive, high, x), bracketed | ~positive)
             inverse = (x - x1) / (f - f1)  # divided differences of x over f
             measured = inverse < 0
             slope = np.where(measured, 1 / inverse, slope)
@@ -63,18 +60,14 @@ def falling_root(
             move = np.where(curved, secant + bend, secant)
 
             tolerance = atol + rtol * np.abs(x)
-            trusted = curved & (
-                np.abs(move) < trust * np.minimum(x - take(first, which), take(last, which) - x)
-            )
+            trusted = curved & (np.abs(move) < trust * np.minimum(x - take(first, which), take(last, which) - x))
             error = np.where(trusted, 4 * np.abs(bend), np.abs(move))
             inside = (x + move >= low) & (x + move <= high)
             converged = inside & (error < tolerance) & measured
             closed = high - low <= np.where(bracketed, tolerance, 0)
             done = converged | closed | np.isnan(f)
             answer = np.where(converged, x + move, np.where(np.isnan(f), np.nan, (low + high) / 2))
-            error = np.where(converged, error, high - low) + np.where(
-                np.isfinite(f) & (low < high), noise / -slope, 0
-            )
+            error = np.where(converged, error, high - low) + np.where(np.isfinite(f) & (low < high), noise / -slope, 0)
 
             # Bisect when interpolation leaves the bracket or creeps. The upper limit is tried only when needed.
             least = np.where(measured, 0, np.where(np.isfinite(stride1), 4 * stride1, 2 * tolerance))
@@ -86,7 +79,7 @@ def falling_root(
         root.x[finished], root.error[finished], root.slope[finished] = answer[done], error[done], slope[done]
 
         seen = np.isfinite(f)
-        state = (
+        state: tuple[Any, ...] = (
             *(which, following, slope, low, high, bracketed, np.abs(following - x), stride1),
             *(np.where(seen, new, old) for new, old in ((x, x1), (f, f1), (f1, f2), (inverse, inverse1))),
         )

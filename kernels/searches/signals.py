@@ -33,19 +33,12 @@ class SignalBench(Bench):
     def __init__(self, loops: Linear, free: Array) -> None:
         super().__init__(loops)
         self.detector, self.free = detector_for(loops.shape, signals=True), free
-        self.may_rotate = (
-            False  # it may, but a rotation with ripple on it never repeats, so nothing can show that
-        )
+        self.may_rotate = False  # it may, but a rotation with ripple on it never repeats, so nothing can show that
 
     def inputs(self, index: Array, w: Array, y: Array, phi: Values) -> dict[str, Values]:
         """A run at the deviation w, from the state y at the carrier's phase φ."""
         loops = self.linear.take(index)
-        flow = {
-            **loops.lane_inputs(),
-            "gamma": loops.level(w),
-            "theta": y[0],
-            "x": y[1:],
-        }
+        flow = {**loops.lane_inputs(), "gamma": loops.level(w), "theta": y[0], "x": y[1:]}
         return {**flow, "carrier": self._carrier(index, w), "phi": phi}
 
     def _carrier(self, index: Array, w: Array) -> Array:
@@ -76,22 +69,14 @@ class SignalBench(Bench):
                 size, size + 1, -1
             )
             found &= np.isfinite(ends).all(axis=(0, 1))
-            monodromy = np.where(
-                found[:, None, None], np.moveaxis(ends[:, 1:] - ends[:, :1], -1, 0) / _NUDGE, 0
-            )
+            monodromy = np.where(found[:, None, None], np.moveaxis(ends[:, 1:] - ends[:, :1], -1, 0) / _NUDGE, 0)
             miss = np.where(found, ends[:, 0] - y, 0).T[..., None]
             correction = (np.linalg.pinv(identity - monodromy) @ miss)[..., 0].T
             y += np.clip(correction, -1, 1)
-        found &= (np.abs(correction).max(axis=0) < 1e-6) & (
-            np.abs(np.linalg.eigvals(monodromy)).max(axis=1) < 1
-        )
+        found &= (np.abs(correction).max(axis=0) < 1e-6) & (np.abs(np.linalg.eigvals(monodromy)).max(axis=1) < 1)
         monodromy[~found] = 0
         per_period = 2 * self._carrier(index, w) / np.pi
-        return (
-            found,
-            y,
-            per_period[:, None, None] * np.linalg.solve(monodromy + identity, monodromy - identity),
-        )
+        return (found, y, per_period[:, None, None] * np.linalg.solve(monodromy + identity, monodromy - identity))
 
     def locked_start(self, steps: Steps) -> tuple[Array, Array]:
         """Where there is a lock before the step, and its state at the step, measured from the new lock."""
@@ -115,6 +100,4 @@ class SignalBench(Bench):
         inputs = self.inputs(index, w, y, 0.0)
         inputs["duration"] = np.pi / inputs["carrier"]
         swing = solve(Ripple(self.detector, self.linear.order), index.size, inputs, _EXACT)
-        return np.where(found, swing["highest"] - swing["lowest"], np.nan), np.where(
-            found, swing["fastest"], np.nan
-        )
+        return np.where(found, swing["highest"] - swing["lowest"], np.nan), np.where(found, swing["fastest"], np.nan)

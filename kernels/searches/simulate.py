@@ -69,9 +69,7 @@ class _Bracket:
             known = self.low[which]
             self.narrow(which, i / count * reach[which], tolerance)
             stands = known < self.high[which]
-            self.low[which] = np.where(
-                stands, np.maximum(known, self.low[which]), (i - 1) / count * reach[which]
-            )
+            self.low[which] = np.where(stands, np.maximum(known, self.low[which]), (i - 1) / count * reach[which])
 
     def bisect(self, rtol: float, tolerance: float) -> None:
         while True:
@@ -117,9 +115,7 @@ def _confirm(trial: Trial, which: Array, value: Array, error: Array, tolerance: 
         if not which.size:
             return
         w = np.concatenate([np.maximum(value[which] - error[which], 0), value[which] + error[which]])
-        below, above = (
-            trial(np.tile(which, 2), w, max(tolerance / 100, 1e-15)).reshape(2, -1) == Verdict.LOCKED
-        )
+        below, above = trial(np.tile(which, 2), w, max(tolerance / 100, 1e-15)).reshape(2, -1) == Verdict.LOCKED
         which = which[above | ~below]
         error[which] *= 4
 
@@ -167,22 +163,16 @@ def pull_in_bound(bench: Bench, ceiling: Array, rtol: float) -> Range:
     loops = bench.linear
     phases, origins = (grid.ravel() for grid in np.meshgrid(TURN * (np.arange(8) + 0.5) / 8, [0.0, -1.0]))
     ways = np.array([1.0] if loops.shape.odd else [1.0, -1.0])
-    phases, origins, ways = (
-        np.tile(phases, ways.size),
-        np.tile(origins, ways.size),
-        np.repeat(ways, phases.size),
-    )
+    phases, origins, ways = (np.tile(phases, ways.size), np.tile(origins, ways.size), np.repeat(ways, phases.size))
     top = np.minimum(ceiling, 64.0) if np.ndim(loops.leak) == 0 else ceiling
 
     def trial(which: Array, w: Array, tolerance: float) -> Array:
         index, new = np.tile(which, phases.size), (ways[:, None] * w).ravel()
-        steps = Steps(index, new, new, Stepping(1e-9, 1e-11))
+        steps = Steps(index, new, new, Stepping(1e-8, 1e-8))
         launch, some = bench.launch(steps), loops.take(index)
         old = ((ways * origins)[:, None] * (top[which] if np.ndim(loops.leak) else w)).ravel()
         theta = launch.centre[0] + np.repeat(phases, which.size)
-        launch = replace(
-            launch, inputs=flow_inputs(some, launch.inputs["gamma"], theta, some.rest * (old - new))
-        )
+        launch = replace(launch, inputs=flow_inputs(some, launch.inputs["gamma"], theta, some.rest * (old - new)))
         rotates = Bench.never_settles(bench, steps, launch).reshape(phases.size, -1).any(axis=0)
         return np.where(rotates, Verdict.NO_LOCK, Verdict.LOCKED)
 

@@ -14,7 +14,7 @@ from ..problems.detectors import Detector, detector_for
 from ..problems.response import Response, Transient
 from ..stepping.solve import Stepping, solve
 
-_PATIENT_STEPS = 30_000  # how long a verdict alone waits to see whether slipping ever ends
+_PATIENT_STEPS = 100_000  # how long a verdict alone waits to see whether slipping ever ends
 
 
 @dataclass(frozen=True)
@@ -116,9 +116,7 @@ class Bench:
             final = np.where(elsewhere, found["y_0"], final)
         peak = np.maximum(found["peak"], np.abs(final - launch.inputs["theta"]))
         ended = np.isin(found["stop"], (Stop.LOCKED, Stop.RESTING))
-        return Figures(
-            *(np.where(ended, figure, np.nan) for figure in (peak, cycles + 0.0, found["settled"]))
-        )
+        return Figures(*(np.where(ended, figure, np.nan) for figure in (peak, cycles + 0.0, found["settled"])))
 
     def launch(self, steps: Steps) -> Launch:
         loops = self.linear.take(steps.index)
@@ -150,13 +148,13 @@ class Bench:
         inputs = {"band": band, "saddle": self.saddle(steps, launch), "patience": patience, **planar}
         return self._run(Transient(self.detector, self.linear.order, bool(planar)), steps, launch, inputs)
 
-    def _run(
-        self, problem: Response, steps: Steps, launch: Launch, more: dict[str, Values]
-    ) -> dict[str, Array]:
+    def _run(self, problem: Response, steps: Steps, launch: Launch, more: dict[str, Values]) -> dict[str, Array]:
         stepping, shape = steps.stepping, self.loops.shape
         inputs = {
             **launch.inputs,
-            **{"centre": launch.centre, "form": launch.trap.form, "radius": launch.trap.radius},
+            "centre": launch.centre,
+            "form": launch.trap.form,
+            "radius": launch.trap.radius,
             "still": np.clip(100 * stepping.rtol, 1e-10, 1e-5),
             **more,
         }

@@ -157,9 +157,7 @@ Real: TypeAlias = Lanes | float
 
 
 def lanes(number: Real) -> Lanes:
-    return (
-        number if isinstance(number, Lanes) else Lanes(filled(ir.DoubleType(), float(number)), float(number))
-    )
+    return number if isinstance(number, Lanes) else Lanes(filled(ir.DoubleType(), float(number)), float(number))
 
 
 def where(mask: Mask, chosen: Real, otherwise: Real) -> Lanes:
@@ -203,14 +201,10 @@ def abreast(x: Lanes) -> Lanes:
     code, size = builder(), WIDTH // 4
 
     def pick(first: Any, second: Any, places: range) -> Any:
-        return code.shuffle_vector(
-            first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(places)), list(places))
-        )
+        return code.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(places)), list(places)))
 
     parts = [pick(x.value, x.value, range(i, i + size)) for i in range(0, WIDTH, size)]
     types = [part.type for part in parts]
-    tied = code.asm(
-        ir.FunctionType(ir.LiteralStructType(types), types), "", "=v,=v,=v,=v,0,1,2,3", parts, False
-    )
+    tied = code.asm(ir.FunctionType(ir.LiteralStructType(types), types), "", "=v,=v,=v,=v,0,1,2,3", parts, False)
     a, b, c, d = (code.extract_value(tied, i) for i in range(4))
     return Lanes(pick(pick(a, b, range(2 * size)), pick(c, d, range(2 * size)), range(WIDTH)))

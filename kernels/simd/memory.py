@@ -40,9 +40,7 @@ class Memory:
     A vector `y` is kept as the rows `y_0`, `y_1`, ..., and a matrix `a` as `a_0_0`, `a_0_1`, ...
     """
 
-    def __init__(
-        self, pointer: Any, rows: dict[str, int], fixed: Mapping[str, float], tables: Sequence[Any]
-    ) -> None:
+    def __init__(self, pointer: Any, rows: dict[str, int], fixed: Mapping[str, float], tables: Sequence[Any]) -> None:
         self._pointer = pointer
         self.rows, self._fixed = rows, fixed
         self.touched: set[int] = set()

@@ -26,9 +26,7 @@ from numba.core.registry import cpu_target
 from .stepper import Recipe
 
 _log = logging.getLogger("pllsweep")
-_SOURCES = hashlib.sha256(
-    b"".join(map(Path.read_bytes, sorted(Path(__file__).parents[1].rglob("*.py"))))
-).hexdigest()
+_SOURCES = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).parents[1].rglob("*.py"))))).hexdigest()
 _DIGEST_SIZE = 32
 
 loaded: dict[Recipe, Any] = {}

@@ -20,14 +20,7 @@ _STEPS_PER_CALL = 20_000  # some tens of milliseconds, after which Python may no
 
 _FLAT = types.float64[::1]
 _SIGNATURE = types.boolean(
-    _FLAT,
-    types.int64[:, ::1],
-    *[_FLAT] * 3,
-    types.int8[::1],
-    types.float64[:, ::1],
-    _FLAT,
-    _FLAT,
-    types.int64[::1],
+    _FLAT, types.int64[:, ::1], *[_FLAT] * 3, types.int8[::1], types.float64[:, ::1], _FLAT, _FLAT, types.int64[::1]
 )
 
 
@@ -49,9 +42,7 @@ def _define(
     return function, lane
 
 
-def _as_intrinsic(
-    name: str, body: Callable[[Memory], None], rows: dict[str, int], fixed: dict[str, float]
-) -> Any:
+def _as_intrinsic(name: str, body: Callable[[Memory], None], rows: dict[str, int], fixed: dict[str, float]) -> Any:
     def generate(context: Any, code: Any, signature: Any, arrays: Any) -> Any:
         pointers = [context.make_array(_FLAT)(context, code, array).data for array in arrays]
         return code.call(_define(code.module, name, body, rows, fixed)[0], pointers)
@@ -109,10 +100,7 @@ def build(recipe: Recipe, name: str) -> Any:
                 for i in range(1, len(layout)):
                     source, rest = layout[i, 1], point
                     for axis in range(last, 1, -1):
-                        source, rest = (
-                            source + rest % layout[0, axis] * layout[i, axis],
-                            rest // layout[0, axis],
-                        )
+                        source, rest = (source + rest % layout[0, axis] * layout[i, axis], rest // layout[0, axis])
                     for j in range(run):
                         queue[u(layout[i, 0] * WIDTH + done + j)] = values[u(source + j * layout[i, last])]
                 done += run
@@ -135,9 +123,7 @@ def build(recipe: Recipe, name: str) -> Any:
                     slot = following & (WIDTH - 1)
                     if slot == 0:
                         enqueue(following)
-                    if (
-                        following == 0
-                    ):  # so that every lane holds the shared inputs and sound indices, but is idle
+                    if following == 0:  # so that every lane holds the shared inputs and sound indices, but is idle
                         for j in range(used):
                             lanes[j] = np.nan if stop <= j < stop + WIDTH else queue[j]
                     if queue[u(stop + slot)] == live:

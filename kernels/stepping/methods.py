@@ -144,9 +144,7 @@ def _factorise(shift: Lanes, jacobian: Sequence[State]) -> Callable[[State], Sta
     polynomials there: all positive in a stable loop.
     """
     size = len(jacobian)
-    m = [
-        [shift - entry if i == j else -entry for j, entry in enumerate(row)] for i, row in enumerate(jacobian)
-    ]
+    m = [[shift - entry if i == j else -entry for j, entry in enumerate(row)] for i, row in enumerate(jacobian)]
     for p in reversed(range(size)):
         m[p][p] = 1 / m[p][p]
         for i in range(p):

@@ -52,19 +52,14 @@ def solve(
         if (stiff := np.flatnonzero(stops == np.int8(Stop.STIFF))).size:
             places = np.unravel_index(stiff, shape)
             again = {
-                name: np.broadcast_to(row, shape)[places] if is_varying(row) else row
-                for name, row in rows.items()
+                name: np.broadcast_to(row, shape)[places] if is_varying(row) else row for name, row in rows.items()
             }
             stops[stiff], results[:, stiff] = run(problem, Rodas5(), stiff.shape, again, tables)
     return {"stop": stops, **dict(zip(problem.outputs, results, strict=True))}
 
 
 def run(
-    problem: Problem,
-    method: Method,
-    shape: tuple[int, ...],
-    rows: Mapping[str, Values],
-    tables: tuple[Array, ...],
+    problem: Problem, method: Method, shape: tuple[int, ...], rows: Mapping[str, Values], tables: tuple[Array, ...]
 ) -> tuple[Array, Array]:
     """With one method: why each point stopped, and a row for each output."""
     stops, results = np.empty(math.prod(shape), np.int8), np.empty((len(problem.outputs), math.prod(shape)))

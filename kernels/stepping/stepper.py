@@ -121,7 +121,7 @@ def advance(problem: Problem, method: Method, lane: Memory) -> None:
         h, end_time = where(lands, maximum(horizon - t, 1e-100), h), where(lands, horizon, end_time)
 
     equation = Equation(
-        *(partial(part, lane) for part in (problem.derivative, problem.jacobian, problem.weights))
+        partial(problem.derivative, lane), partial(problem.jacobian, lane), partial(problem.weights, lane)
     )
     attempt = method.attempt(equation, t, y, rate, h)
     accepted, squared_error = active, lanes(0)
@@ -134,17 +134,7 @@ def advance(problem: Problem, method: Method, lane: Memory) -> None:
         lane.put(active, h=where(accepted & lands, maximum(proposed, lane.h), proposed))
 
     step = Step(
-        accepted,
-        t,
-        h,
-        y,
-        rate,
-        end_time,
-        attempt.end,
-        attempt.end_rate,
-        attempt.curve,
-        squared_error,
-        lanes(1),
+        accepted, t, h, y, rate, end_time, attempt.end, attempt.end_rate, attempt.curve, squared_error, lanes(1)
     )
     problem.finish(lane, step)
     lane.put(accepted, t=step.end_time, y=step.end, rate=step.end_rate)

@@ -51,9 +51,7 @@ def design(
     make: Callable[[Arrays], Loop]
     if loop is None:
         name, stated = choose("parameter to solve for", solve, NUMBERS), read_values(parameters)
-        values = {
-            key: value for key, value in stated.items() if key in NUMBERS and not isinstance(value, list)
-        }
+        values = {key: value for key, value in stated.items() if key in NUMBERS and not isinstance(value, list)}
 
         def make(numbers: Arrays) -> Loop:
             return build_loop(**{**stated, **numbers})
@@ -66,9 +64,7 @@ def design(
 
     term = NUMBERS.get(name, COEFFICIENT)
     values.setdefault(name, 0.0)
-    example = make(
-        {key: np.ones(1) if key == name or np.ndim(value) else value for key, value in values.items()}
-    )
+    example = make({key: np.ones(1) if key == name or np.ndim(value) else value for key, value in values.items()})
     search = _Search(make, name, term, RangeRequest.of(example, [quantity], rtol=rtol))
     declared = VARIABLES | {
         name: Variable(term.meaning, term.units),
@@ -114,15 +110,10 @@ class _Search:
             value = np.where(~solved & (at_zero <= np.abs(trail.nearest_miss) + 1e-8), 0, value)
         found = evaluate(value, everywhere)
         # A range that jumps over its target has a crossing but no solution.
-        met = (
-            np.abs(found[quantity] - target) <= 100 * self.request.rtol * target + found[f"{quantity}_error"]
-        )
-        status = np.select([np.isnan(value), met], [Status.INVALID, Status.OK], Status.UNREACHABLE).astype(
-            np.int8
-        )
+        met = np.abs(found[quantity] - target) <= 100 * self.request.rtol * target + found[f"{quantity}_error"]
+        status = np.select([np.isnan(value), met], [Status.INVALID, Status.OK], Status.UNREACHABLE).astype(np.int8)
         return {
-            key: part.reshape(shape)
-            for key, part in {self.name: value, f"{self.name}_status": status, **found}.items()
+            key: part.reshape(shape) for key, part in {self.name: value, f"{self.name}_status": status, **found}.items()
         }
 
 
@@ -151,9 +142,7 @@ class _Trail:
         last = dict.fromkeys((1, -1), self._try(origin, origin, origin * np.nan))
         for count in range(1, _REACH + 1):
             for way in last:
-                last[way] = self._try(
-                    origin + way * count * _STRIDE, origin + way * (count - 1) * _STRIDE, last[way]
-                )
+                last[way] = self._try(origin + way * count * _STRIDE, origin + way * (count - 1) * _STRIDE, last[way])
 
     def zoom(self) -> None:
         """Finds a peak between two places of the scan, or the edge of the possible loops."""

@@ -34,17 +34,13 @@ class FlatLoops:
 
     def take(self, which: Array | slice) -> "FlatLoops":
         values = {name: take(value, which) for name, value in self.loop._parameters().items()}
-        return FlatLoops(
-            self.loop._with(values), which.stop - which.start if isinstance(which, slice) else which.size
-        )
+        return FlatLoops(self.loop._with(values), which.stop - which.start if isinstance(which, slice) else which.size)
 
     def valid(self) -> tuple[Array, "FlatLoops"]:
         """The places of the possible loops, and those loops."""
         valid = np.broadcast_to(self.loop._valid(), self.size)
         return (
-            (np.arange(self.size), self)
-            if valid.all()
-            else (np.flatnonzero(valid), self.take(np.flatnonzero(valid)))
+            (np.arange(self.size), self) if valid.all() else (np.flatnonzero(valid), self.take(np.flatnonzero(valid)))
         )
 
     @property
@@ -106,7 +102,6 @@ def cut(operand: Any, tile: tuple[slice, ...]) -> Any:
         return operand
     return operand[
         tuple(
-            part if size > 1 else slice(None)
-            for part, size in zip(tile[-operand.ndim :], operand.shape, strict=True)
+            part if size > 1 else slice(None) for part, size in zip(tile[-operand.ndim :], operand.shape, strict=True)
         )
     ]

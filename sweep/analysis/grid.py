@@ -55,8 +55,7 @@ def over_grid(
         data = on_arrays(*varying.values()) if len(names) > 1 else [on_arrays(*varying.values())]
         coordinates, dims = None, [(*_default_dims(len(shape)), *sizes) for sizes in trailing]
     variables = {
-        name: (dim, array, declared[name].attributes)
-        for name, dim, array in zip(names, dims, data, strict=True)
+        name: (dim, array, declared[name].attributes) for name, dim, array in zip(names, dims, data, strict=True)
     }
     dataset = xr.Dataset(variables, coordinates)
     return dataset.assign_coords(axes) if (axes := _own_axes(varying, dataset)) else dataset
@@ -72,29 +71,21 @@ def _positional_shape(varying: Arrays) -> tuple[int, ...]:
         return np.broadcast_shapes(*shapes.values())
     except ValueError:
         listed = ", ".join(f"{key} {shape}" for key, shape in shapes.items())
-        raise ValueError(
-            f"the parameters do not broadcast: {listed}; give each axis a dimension of its own"
-        ) from None
+        raise ValueError(f"the parameters do not broadcast: {listed}; give each axis a dimension of its own") from None
 
 
 def _labelled(varying: Arrays, rank: int) -> list[Any]:
     """Everything as DataArrays. As in xarray's arithmetic, a bare array lines up with the last dimensions."""
     dims = list(dict.fromkeys(dim for value in varying.values() if is_labelled(value) for dim in value.dims))
     dims = _default_dims(max(rank - len(dims), 0)) + dims
-    sizes = {
-        dim: size for value in varying.values() if is_labelled(value) for dim, size in value.sizes.items()
-    }
+    sizes = {dim: size for value in varying.values() if is_labelled(value) for dim, size in value.sizes.items()}
     labelled = []
     for value in varying.values():
         if not is_labelled(value):
             own = dims[len(dims) - value.ndim :]
             value = xr.DataArray(value, dims=own)
             value = value.squeeze(
-                [
-                    dim
-                    for dim in own
-                    if value.sizes[dim] == 1 and (dim in sizes or _longer(varying, dims, dim))
-                ]
+                [dim for dim in own if value.sizes[dim] == 1 and (dim in sizes or _longer(varying, dims, dim))]
             )
         labelled.append(value)
     return labelled
@@ -103,9 +94,7 @@ def _labelled(varying: Arrays, rank: int) -> list[Any]:
 def _longer(varying: Arrays, dims: list[str], dim: str) -> bool:
     """Whether some bare array has more than one point along a dimension."""
     back = len(dims) - dims.index(dim)
-    return any(
-        value.shape[-back] != 1 for value in varying.values() if not is_labelled(value) and value.ndim >= back
-    )
+    return any(value.shape[-back] != 1 for value in varying.values() if not is_labelled(value) and value.ndim >= back)
 
 
 def _own_axes(varying: Arrays, dataset: xr.Dataset) -> Arrays:

@@ -31,11 +31,7 @@ def scalar(name: str, value: Any, low: float = 0.0, high: float = float("inf")) 
 
 
 def names_among(quantities: Any, known: Iterable[str]) -> tuple[str, ...]:
-    listed = (
-        [quantities]
-        if isinstance(quantities, str) or not isinstance(quantities, Iterable)
-        else list(quantities)
-    )
+    listed = [quantities] if isinstance(quantities, str) or not isinstance(quantities, Iterable) else list(quantities)
     if not listed:
         raise ValueError(f"no quantities were asked for: use some of {', '.join(known)}")
     return tuple(dict.fromkeys(choose("quantity", name, known) for name in listed))
@@ -67,9 +63,7 @@ class Integration:
     def of(integrator: str, rtol: Any, atol: Any, dt: Any, max_steps: Any) -> "Integration":
         fixed = choose("integrator", integrator, ("adaptive", "rk4")) == "rk4"
         if fixed != (dt is not None):
-            raise ValueError(
-                "integrator 'rk4' needs dt, in seconds" if fixed else "dt is only for integrator 'rk4'"
-            )
+            raise ValueError("integrator 'rk4' needs dt, in seconds" if fixed else "dt is only for integrator 'rk4'")
         rtol = scalar("rtol", rtol, 1e-16, 0.1)
         atol = (
             rtol / 1000
@@ -79,10 +73,7 @@ class Integration:
             else scalar("atol", atol, 0, 1)
         )
         return Integration(
-            max(rtol, 1e-15),
-            max(atol, 1e-20),
-            scalar("dt", dt) if fixed else None,
-            scalar("max_steps", max_steps, 1),
+            max(rtol, 1e-15), max(atol, 1e-20), scalar("dt", dt) if fixed else None, scalar("max_steps", max_steps, 1)
         )
 
     def stepping(self, rate: Values) -> Stepping:

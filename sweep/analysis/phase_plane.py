@@ -61,10 +61,7 @@ def phase_plane(loop: Loop, omega: float) -> xr.Dataset:
 
     data = {name: np.array([side[name] for side in sides], VARIABLES[name].dtype) for name in sides[0]}
     low, high = data["domain_low"].max(axis=0), data["domain_high"].min(axis=0)
-    data |= {
-        "shared_low": np.where(low <= high, low, np.nan),
-        "shared_high": np.where(low <= high, high, np.nan),
-    }
+    data |= {"shared_low": np.where(low <= high, low, np.nan), "shared_high": np.where(low <= high, high, np.nan)}
     variables = {
         name: (_DIMS[name.partition("_")[0]][: values.ndim], values, VARIABLES[name].attributes)
         for name, values in data.items()
@@ -88,14 +85,10 @@ def _second_order(flat: FlatLoops) -> tuple[Planar, float]:
     if not (top[0] > 0 and top[1] >= 0 and bottom[0] >= 0 and np.isfinite(top).all()):
         raise ValueError("a phase plane needs a first-order filter whose coefficients are not negative")
     if not (shape.unimodal if bottom[0] else shape.two_zeros):
-        raise ValueError(
-            "a phase plane needs a detector with one stable and one unstable equilibrium in a period"
-        )
+        raise ValueError("a phase plane needs a detector with one stable and one unstable equilibrium in a period")
     loops, rate = planar(top, bottom, shape)
     if loops.kappa == 0:
-        raise ValueError(
-            "with tau2 equal to tau1 the loop is of first order and has no phase plane; make tau2 smaller"
-        )
+        raise ValueError("with tau2 equal to tau1 the loop is of first order and has no phase plane; make tau2 smaller")
     return loops, rate.item()
 
 
@@ -109,11 +102,7 @@ def _phases(loops: Planar, levels: list[float]) -> Array:
         float(np.squeeze(phase))
         for gamma in levels
         if _has_lock(loops, gamma)
-        for phase in (
-            loops.shape.stable(gamma),
-            loops.shape.saddle(gamma) - 1e-9,
-            loops.shape.saddle(gamma) + 1e-9,
-        )
+        for phase in (loops.shape.stable(gamma), loops.shape.saddle(gamma) - 1e-9, loops.shape.saddle(gamma) + 1e-9)
     ]
     wrapped = [phase - TURN * np.rint(phase / TURN) for phase in marks]
     return np.unique([*np.linspace(-np.pi + 1e-9, np.pi - 1e-9, 721), *wrapped])

@@ -87,20 +87,13 @@ class RangeRequest:
         rtol: float = 1e-9,
     ) -> "RangeRequest":
         require_loop(loop)
-        signals, method = (
-            is_signal_model(loop, model),
-            choose("method", method, ("auto", "separatrix", "simulate")),
-        )
+        signals, method = (is_signal_model(loop, model), choose("method", method, ("auto", "separatrix", "simulate")))
         possible = applicable(loop, signals)
         planar = "lock_in_conservative" in possible
         if quantities is None:
             exact = planar and (loop.filter._order == 1 or loop._is_single())
             quantities = (
-                ["lock_in"]
-                if signals
-                else ["hold_in", "pull_in", "lock_in"]
-                if exact
-                else ["hold_in", "lock_in"]
+                ["lock_in"] if signals else ["hold_in", "pull_in", "lock_in"] if exact else ["hold_in", "lock_in"]
             )
         names = names_among(quantities, RANGES)
         if wrong := [name for name in names if name not in possible]:
@@ -108,7 +101,7 @@ class RangeRequest:
             raise ValueError(f"{wrong[0]} does not apply to {where}; these do: {', '.join(possible)}")
         if method == "separatrix" and not planar:
             raise ValueError(
-                "method 'separatrix' is for second-order loops with one lock in a period, in phase space; use 'simulate'"
+                "method 'separatrix' needs a second-order phase-space loop with one lock in a period; use 'simulate'"
             )
         return RangeRequest(names, method, signals, max(scalar("rtol", rtol, 1e-16, 0.1), 1e-13))
 

@@ -24,8 +24,7 @@ from .options import CARRIER_TOO_FAST, Integration, is_signal_model, names_among
 from .variables import RIPPLE, STEP, TRANSIENT, VARIABLES, variables_of
 
 _STATUS_FROM_VERDICT = np.array(
-    [Status[{"LOCKED": "OK", "SLIPPED": "OK"}.get(verdict.name, verdict.name)] for verdict in Verdict],
-    np.int8,
+    [Status[{"LOCKED": "OK", "SLIPPED": "OK"}.get(verdict.name, verdict.name)] for verdict in Verdict], np.int8
 )
 
 
@@ -52,7 +51,7 @@ def step(
     settle_band: how close to its final value, in rad, θ must stay to have settled.
     max_steps: after this many steps without evidence, a run is `undecided`.
     """
-    options = {"integrator": integrator, "rtol": rtol, "atol": atol, "dt": dt, "max_steps": max_steps}
+    options: Arrays = {"integrator": integrator, "rtol": rtol, "atol": atol, "dt": dt, "max_steps": max_steps}
     request = StepRequest.of(loop, quantities, model=model, settle_band=settle_band, **options)
     inputs = step_inputs(omega, omega_from, carrier_phase, request.signals)
     if request.signals:
@@ -104,9 +103,7 @@ class StepRequest:
     ) -> "StepRequest":
         require_loop(loop)
         signals = is_signal_model(loop, model)
-        names = names_among(
-            ["verdict", *(RIPPLE if signals else ())] if quantities is None else quantities, STEP
-        )
+        names = names_among(["verdict", *(RIPPLE if signals else ())] if quantities is None else quantities, STEP)
         if not signals and (wrong := [name for name in names if name in RIPPLE]):
             raise ValueError(
                 f"{wrong[0]} applies only to model 'signal'; these apply here: verdict, {', '.join(TRANSIENT)}"
@@ -133,8 +130,8 @@ class StepRequest:
         families, jump = list(flat.families()), omega + omega if omega_from is None else omega - omega_from
         if self._is_plain_pi_map(flat, families) and shape and np.isfinite(jump).all():
             unit = (flat.harmonic / families[0].rate).reshape(loop_shape or 1)
-            bench = PlanarBench(families[0].loops)
-            return {"verdict": bench.verdict_grid(jump, unit, self.integration.stepping(1.0)).reshape(shape)}
+            verdict = PlanarBench(families[0].loops).verdict_grid(jump, unit, self.integration.stepping(1.0))
+            return {"verdict": verdict.reshape(shape)}
 
         results = {name: VARIABLES[name].blank(size) for name in self.names}
         for family in families:
@@ -175,9 +172,7 @@ class StepRequest:
             old = -new if omega_from is None else np.broadcast_to(omega_from * unit, sides).reshape(-1)
             stepping = self.integration.stepping(family.rate[index] if self.integration.dt else 1.0)
             steps = Steps(index, old, new, stepping, flatten(np.mod(carrier_phase, np.pi), sides))
-            valid = np.isfinite(
-                new if omega_from is None and not self.signals else new + old + steps.carrier_phase
-            )
+            valid = np.isfinite(new if omega_from is None and not self.signals else new + old + steps.carrier_phase)
             if valid.all():
                 yield slice(start, start + index.size), steps
             elif valid.any():
@@ -209,13 +204,9 @@ class StepRequest:
             for name, values in self._figures(bench, steps.take(settles), rate, harmonic).items():
                 if name in found:
                     found[name][settles] = values
-        undamped = isinstance(bench.loops, Planar) and bench.loops.integrating & (
-            bench.loops.beta[steps.index] == 0
-        )
+        undamped = isinstance(bench.loops, Planar) and bench.loops.integrating & (bench.loops.beta[steps.index] == 0)
         for name in self.quantities[1:]:
-            answered = np.where(
-                np.isnan(found[name]), Status.UNDECIDED, np.where(undamped, Status.LIMIT, Status.OK)
-            )
+            answered = np.where(np.isnan(found[name]), Status.UNDECIDED, np.where(undamped, Status.LIMIT, Status.OK))
             found[f"{name}_status"] = np.where(status == Status.OK, answered, status)
         return found
 

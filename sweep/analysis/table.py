@@ -106,9 +106,7 @@ class Designs:
         """One row's parameters, without its empty cells."""
         cells = {name: column[row] for name, column in self.parameters.items()}
         return {
-            name: cell
-            for name, cell in cells.items()
-            if cell == cell and cell != "" and (name, cell) != ("tau3", 0)
+            name: cell for name, cell in cells.items() if cell == cell and cell != "" and (name, cell) != ("tau3", 0)
         }
 
 
@@ -119,9 +117,7 @@ def tabulate(
     if target.exists() and source.exists() and target.samefile(source):
         raise ValueError(f"{target} is the table itself; write the results to another file")
     names = names_among(
-        quantities
-        or (["lock_in"] if options.get("model") == "signal" else ["hold_in", "pull_in", "lock_in"]),
-        RANGES,
+        quantities or (["lock_in"] if options.get("model") == "signal" else ["hold_in", "pull_in", "lock_in"]), RANGES
     )
     shared, designs = read_values(shared), Designs.read(source)
     size = len(designs.rows)
@@ -145,8 +141,7 @@ def tabulate(
             designs.faults[row] = str(fault)
     if len(designs.faults) == size:
         raise ValueError(
-            f"{source}, row {designs.rows[0]}: {designs.faults[0]}"
-            + " (and no other row is sound)" * (size > 1)
+            f"{source}, row {designs.rows[0]}: {designs.faults[0]}" + " (and no other row is sound)" * (size > 1)
         )
 
     messages = [""] * size

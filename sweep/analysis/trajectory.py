@@ -53,11 +53,7 @@ def trajectory(
         raise ValueError("state and omega_from both say where to start; give one")
     instants = _instants(times)
     inputs = step_inputs(omega, omega_from, carrier_phase, signals) | _initial_state(state, order)
-    if (
-        signals
-        and isinstance(loop.vco_free, float)
-        and loop.vco_free * instants.max() / np.pi > _MOST_PERIODS
-    ):
+    if signals and isinstance(loop.vco_free, float) and loop.vco_free * instants.max() / np.pi > _MOST_PERIODS:
         raise ValueError(CARRIER_TOO_FAST)
     job = _Job(instants, signals, Integration.of(integrator, rtol, atol, dt, max_steps))
 
@@ -91,16 +87,14 @@ def _initial_state(state: Any, order: int) -> Arrays:
         )
         parts = [parts[0], *x]
     if len(parts) != order + 1:
-        raise ValueError(
-            f"state must be (phase, filter_state), and this filter has {order} state{'s' * (order > 1)}"
-        )
+        raise ValueError(f"state must be (phase, filter_state), and this filter has {order} state{'s' * (order > 1)}")
     parts = [part.drop_vars("time", errors="ignore") if hasattr(part, "dims") else part for part in parts]
     return {f"state_{i}": checked("state", part, Allowed.FINITE) for i, part in enumerate(parts)}
 
 
 @dataclass(frozen=True)
 class Scaled:
-    """Loops in the filter's own coordinates. Its physical state is `unit` · (x + rest · w), with w = ω · `per_omega`."""
+    """Loops in the filter's own coordinates. The physical state is `unit` · (x + rest · ω · `per_omega`)."""
 
     loops: Linear
     rate: Array
@@ -110,10 +104,7 @@ class Scaled:
     @staticmethod
     def of(flat: FlatLoops) -> "Scaled":
         numerator, denominator = flat.polynomials()
-        rate, (a, b, c, h) = (
-            crossover(numerator, denominator),
-            map(flat.stack, flat.loop.filter._realisation()),
-        )
+        rate, (a, b, c, h) = (crossover(numerator, denominator), map(flat.stack, flat.loop.filter._realisation()))
         gain, leak = flat.gain / rate, leak_of(numerator, denominator) * rate
         loops, unit = own_coordinates(a / rate, b / rate, c * gain, h * gain, leak, flat.shape())
         return Scaled(loops, rate, flat.harmonic / rate, unit * flat.loop.detector._scale()[0])
@@ -166,20 +157,14 @@ class _Job:
         loops, new = scaled.loops, given["omega"] * scaled.per_omega
         old = given["omega_from"] * scaled.per_omega if "omega_from" in given else -new
         steps = Steps(
-            index,
-            old,
-            new,
-            self.integration.stepping(scaled.rate),
-            np.mod(given.get("carrier_phase", 0.0), np.pi),
+            index, old, new, self.integration.stepping(scaled.rate), np.mod(given.get("carrier_phase", 0.0), np.pi)
         )
         bench = SignalBench(loops, flat.loop.vco_free / scaled.rate) if self.signals else None
         starts, theta, x = self._start(flat, scaled, steps, given, bench)
 
         status = np.where(spread(starts, flat.size), Status.OK, Status.NO_LOCK)
         if self.integration.dt:
-            status[rk4_is_unstable(loops, steps.stepping.dt, np.sum(loops.coupling[0] * x, axis=0))] = (
-                Status.UNDECIDED
-            )
+            status[rk4_is_unstable(loops, steps.stepping.dt, np.sum(loops.coupling[0] * x, axis=0))] = Status.UNDECIDED
         found = {}
         if bench:
             status[(bench.free * scaled.rate * times[-1] / np.pi > _MOST_PERIODS)] = Status.CARRIER_TOO_FAST
@@ -188,9 +173,7 @@ class _Job:
             found = {"phase_ripple": swing, "frequency_ripple": speed * scaled.rate}
         else:
             inputs = flow_inputs(loops, loops.level(new), theta, x)
-            if isinstance(
-                flat.loop.filter, PI
-            ):  # its first state is a pure integrator, which saves some arithmetic
+            if isinstance(flat.loop.filter, PI):  # its first state is a pure integrator, which saves some arithmetic
                 inputs["gamma"] = inputs["coupling"][1][0] = Fixed(0)
         states = sample(
             loops,

@@ -31,11 +31,7 @@ class Variable:
 
     def readable(self, values: Any) -> Any:
         """Numbers as they are, and flags as words."""
-        return (
-            values
-            if self.flags is None
-            else np.array([flag.name.lower() for flag in self.flags], object)[values]
-        )
+        return values if self.flags is None else np.array([flag.name.lower() for flag in self.flags], object)[values]
 
     def blank(self, shape: Any) -> Any:
         """An array in which every point is invalid."""
@@ -65,10 +61,7 @@ STEP = ("verdict", *TRANSIENT, *RIPPLE)
 
 VARIABLES = {
     **{name: Variable(meaning, "rad/s") for name, meaning in RANGES.items()},
-    **{
-        f"{name}_error": Variable(f"error estimate of the {meaning}", "rad/s")
-        for name, meaning in RANGES.items()
-    },
+    **{f"{name}_error": Variable(f"error estimate of the {meaning}", "rad/s") for name, meaning in RANGES.items()},
     "pull_in_mechanism": Variable("what sets the pull-in frequency", flags=Mechanism),
     "verdict": Variable("outcome of the frequency step", flags=Verdict),
     **TRANSIENT,

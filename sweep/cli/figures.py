@@ -29,9 +29,7 @@ _SWEEPS = Path(sweeps.__file__).parent
 _PI = Loop(PI(0.0633, 0.0225), Sine(), 250)
 _LEAD_LAG = Loop(LeadLag(0.0633, 0.0185), Sine(), 250)
 _PI_TITLE = r"Active PI filter, sine detector: $K_\mathrm{vco}$ = 250, $\tau_1$ = 0.0633, $\tau_2$ = 0.0225"
-_LEAD_LAG_TITLE = (
-    r"Lead-lag filter, sine detector: $K_\mathrm{vco}$ = 250, $\tau_1$ = 0.0633, $\tau_2$ = 0.0185"
-)
+_LEAD_LAG_TITLE = r"Lead-lag filter, sine detector: $K_\mathrm{vco}$ = 250, $\tau_1$ = 0.0633, $\tau_2$ = 0.0185"
 
 Swept = Callable[[str], xr.Dataset]
 """Runs the shipped sweep of that name."""
@@ -48,7 +46,8 @@ def _domain_at_zero(swept: Swept) -> Figure:
 
 def _step_algorithm(swept: Swept) -> Figure:
     """Steps up and down, ever larger, until one slips."""
-    omegas, runs = [0.0], []
+    omegas = [0.0]
+    runs: list[xr.Dataset] = []
     while not runs or abs(runs[-1].phase[-1]) < np.pi:
         omegas.append(-omegas[-1] if omegas[-1] > 0 else 20 - omegas[-1])
         runs.append(trajectory(_PI, omegas[-1], np.linspace(0, 0.5, 400), omega_from=omegas[-2]))
@@ -78,13 +77,9 @@ FIGURES: dict[str, Callable[[Swept], Figure]] = {
     "fig08": partial(_planes, _PI, (50, 60, 66), _PI_TITLE),
     "fig09": _diagram(diagrams.lock_in_diagram, "fig09", "Lead-lag filter, sine detector"),
     "fig10": _diagram(diagrams.lock_in_diagram, "fig10", "Lead-lag filter, triangular detector"),
-    "fig11": _diagram(
-        diagrams.shaded_ranges, "fig11", r"Lead-lag filter, sine detector, $\tau_2/\tau_1$ = 0.1"
-    ),
+    "fig11": _diagram(diagrams.shaded_ranges, "fig11", r"Lead-lag filter, sine detector, $\tau_2/\tau_1$ = 0.1"),
     "fig12": partial(_planes, _LEAD_LAG, (50, 65, 68), _LEAD_LAG_TITLE),
-    "fig13": _diagram(
-        diagrams.shaded_ranges, "fig13", r"Lead-lag filter, sine detector, $\tau_2/\tau_1$ = 0.1"
-    ),
+    "fig13": _diagram(diagrams.shaded_ranges, "fig13", r"Lead-lag filter, sine detector, $\tau_2/\tau_1$ = 0.1"),
     "approximations": _diagram(diagrams.approximations, "approximations"),
     "averaging": _averaging,
 }
@@ -100,12 +95,7 @@ def figures(arguments: argparse.Namespace) -> int:
         raise ValueError(f"{folder} is a file; --out names the folder for the figures")
 
     def swept(name: str) -> xr.Dataset:
-        return run(
-            _SWEEPS / f"{name}.toml",
-            folder / f"{name}.zarr",
-            chunk_points=8192,
-            progress=False,
-        ).load()
+        return run(_SWEEPS / f"{name}.toml", folder / f"{name}.zarr", chunk_points=8192, progress=False).load()
 
     for name in names:
         paths = [folder / f"{name}.{ending}" for ending in ("png", "pdf")]

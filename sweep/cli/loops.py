@@ -40,16 +40,11 @@ def _options(arguments: Namespace, *required: str) -> dict[str, Any]:
         raise ValueError(
             f"{flag(absent[0])} is missing: give the {STEP[absent[0]].meaning}, such as {flag(absent[0])} 20Hz"
         )
-    given, terms = (
-        {name: value for name, value in vars(arguments).items() if value is not None},
-        STEP | OPTIONS,
-    )
+    given, terms = ({name: value for name, value in vars(arguments).items() if value is not None}, STEP | OPTIONS)
     options = {name: read_number(name, given[name], terms[name]) for name in terms if name in given}
     if "quantities" in given:
         options["quantities"] = [name for word in given["quantities"] for name in split_list(word.strip(","))]
-    return options | {
-        name: given[name].lower() for name in ("model", "method", "integrator") if name in given
-    }
+    return options | {name: given[name].lower() for name in ("model", "method", "integrator") if name in given}
 
 
 def _show(arguments: Namespace, data: xr.Dataset, lines: Iterable[str]) -> None:
@@ -75,11 +70,7 @@ def _table(arguments: Namespace) -> int:
         raise ValueError("--json is for one loop; a table's results go to --out")
     options = _options(arguments)
     designs = tabulate(
-        Path(arguments.table),
-        Path(arguments.out),
-        _stated(arguments),
-        options.pop("quantities", None),
-        **options,
+        Path(arguments.table), Path(arguments.out), _stated(arguments), options.pop("quantities", None), **options
     )
     for row in sorted(designs.faults)[:_LISTED_FAULTS]:
         print(f"pllsweep: row {designs.rows[row]}: {designs.faults[row]}", file=sys.stderr)
@@ -115,18 +106,14 @@ def _plot_step(loop: Loop, options: dict[str, Any], before: float, path: Path) -
     duration = 1.3 * found["settling_time"]
     if not 0 < duration < math.inf:  # then some tens of beats, or of the loop's own swings
         linear = natural_frequency_and_damping(loop)
-        duration = (
-            20 * period / max(abs(options["omega"] - before), linear[0] if linear else 0, 1e-3 * loop.kvco)
-        )
-    shared = {
-        name: value
-        for name, value in options.items()
-        if name not in ("quantities", "settle_band", "max_steps")
-    }
+        duration = 20 * period / max(abs(options["omega"] - before), linear[0] if linear else 0, 1e-3 * loop.kvco)
+    shared = {name: value for name, value in options.items() if name not in ("quantities", "settle_band", "max_steps")}
     run = pll.trajectory(loop, times=np.linspace(0, duration, 6000), **shared)
     if run.phase.isnull().any():
+        if report.plain(run[["phase_status"]])["phase_status"] != "no_lock":
+            raise ValueError("there is nothing to plot: the trajectory is undecided; with rk4, lower --dt")
         raise ValueError(
-            f"there is nothing to plot: the trajectory from {before:g} rad/s is {report.plain(run[['phase_status']])['phase_status']}; start inside the hold-in range with --omega-from"
+            f"there is nothing to plot: no lock exists at {before:g} rad/s; start nearer 0 with --omega-from"
         )
     save(
         step_history(
@@ -160,11 +147,7 @@ def portrait(arguments: Namespace) -> int:
 def design(arguments: Namespace) -> int:
     stated = _stated(arguments)
     data = pll.design(
-        solve=arguments.solve,
-        lock_in=arguments.lock_in,
-        pull_in=arguments.pull_in,
-        **_options(arguments),
-        **stated,
+        solve=arguments.solve, lock_in=arguments.lock_in, pull_in=arguments.pull_in, **_options(arguments), **stated
     )
     (name, value), (_, status), (quantity, _), *_ = report.plain(data).items()
     if status == "invalid":
@@ -182,10 +165,6 @@ def design(arguments: Namespace) -> int:
     _show(
         arguments,
         data,
-        [
-            heading,
-            "",
-            *report.ranges_report(data[list(data)[2:]], pll.build_loop(**{**stated, name: value}), divider),
-        ],
+        [heading, "", *report.ranges_report(data[list(data)[2:]], pll.build_loop(**{**stated, name: value}), divider)],
     )
     return 0

@@ -36,22 +36,16 @@ def main(words: Sequence[str]) -> int:
         if arguments.version:
             print("pllsweep", import_module("pllsweep").__version__)
             return 0
-        return getattr(import_module(f".{_HOMES[arguments.command]}", __package__), arguments.command)(
-            arguments
-        )
+        return getattr(import_module(f".{_HOMES[arguments.command]}", __package__), arguments.command)(arguments)
     except StatementError as fault:
-        form = " ".join(
-            f"{flag(name)} {value}" for name, value in (pair.split("=") for pair in fault.form.split())
-        )
+        form = " ".join(f"{flag(name)} {value}" for name, value in (pair.split("=") for pair in fault.form.split()))
         return _fail(f"{fault.fault}. A form that works: {form}", BAD_INPUT)
     except ValueError as fault:
         return _fail(str(fault), BAD_INPUT)
     except BrokenPipeError:  # whoever was reading has seen enough
         return FAILED
     except OSError as fault:
-        return _fail(
-            f"{fault.filename}: {fault.strerror}" if fault.filename else fault.strerror or str(fault), FAILED
-        )
+        return _fail(f"{fault.filename}: {fault.strerror}" if fault.filename else fault.strerror or str(fault), FAILED)
     except KeyboardInterrupt as stop:
         kept = (
             "; finished chunks are kept, so run the same command again to resume"

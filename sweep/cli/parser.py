@@ -19,14 +19,11 @@ COMMANDS = {
             f"ranges {_PAPER}",
             f"ranges {_BOARD} --r1 100k --r2 4k7 --c 0.47uF",
             "ranges --filter pi --detector costas --zeta 0.707 --noise-bandwidth 18Hz",
-            "ranges --table designs.csv --out ranges.csv",
+            "ranges --table designs.csv --out ranges.csv --detector xor",
         ],
     ),
     "step": ("what a frequency step does to a locked loop", [f"step {_PAPER} --omega 70 --plot step.png"]),
-    "portrait": (
-        "the phase plane, with its lock-in domain",
-        [f"portrait {_PAPER} --omega 50 --out portrait.png"],
-    ),
+    "portrait": ("the phase plane, with its lock-in domain", [f"portrait {_PAPER} --omega 50 --out portrait.png"]),
     "design": (
         "the value of one parameter at which a range meets a target",
         [f"design {_BOARD} --r1 100k --c 0.47uF --solve r2 --lock-in 8Hz"],
@@ -72,9 +69,7 @@ def _add_loop(parser: argparse.ArgumentParser) -> None:
         "A bare number is in SI units and rad/s, except the noise bandwidth, which is in Hz.",
     )
     for name, meaning in WORDS.items():
-        group.add_argument(
-            flag(name), action=_Once, metavar="FILE" if "file" in name else "NAME", help=meaning
-        )
+        group.add_argument(flag(name), action=_Once, metavar="FILE" if "file" in name else "NAME", help=meaning)
     _add_terms(group, NUMBERS)
     for name, meaning in LISTS.items():
         group.add_argument(flag(name), action=_Once, nargs="+", metavar="X", help=meaning)
@@ -84,13 +79,9 @@ def _add_loop_commands(parsers: dict[str, argparse.ArgumentParser]) -> None:
     ranges, step, portrait, design = (parsers[name] for name in ("ranges", "step", "portrait", "design"))
     for parser in (ranges, step):
         parser.add_argument("--quantities", nargs="+", metavar="NAME", help="compute only these")
-        parser.add_argument(
-            "--model", metavar="NAME", help="phase (the default), or signal, which needs --vco-free"
-        )
+        parser.add_argument("--model", metavar="NAME", help="phase (the default), or signal, which needs --vco-free")
     ranges.add_argument("--method", metavar="NAME", help="auto (the default), separatrix or simulate")
-    ranges.add_argument(
-        "--table", metavar="IN.csv", help="one loop a row; flags stand in for cells that it lacks"
-    )
+    ranges.add_argument("--table", metavar="IN.csv", help="one loop a row; flags stand in for cells that it lacks")
     ranges.add_argument("--out", metavar="OUT.csv", help="where the table's results go")
     _add_terms(step, STEP)
     step.add_argument("--plot", metavar="FILE", help="draw the input frequency and the phase error")
@@ -99,10 +90,7 @@ def _add_loop_commands(parsers: dict[str, argparse.ArgumentParser]) -> None:
     _add_terms(portrait, STEP, "omega")
     portrait.add_argument("--out", required=True, metavar="FILE", help="a .png, .pdf or .svg file")
     design.add_argument(
-        "--solve",
-        required=True,
-        metavar="NAME",
-        help="the parameter to find; if given too, the search starts there",
+        "--solve", required=True, metavar="NAME", help="the parameter to find; if given too, the search starts there"
     )
     design.add_argument("--lock-in", action=_Once, metavar="W", help="the target, e.g. 100 or 20Hz")
     design.add_argument("--pull-in", action=_Once, metavar="W", help="or a target for pull-in")
@@ -113,19 +101,13 @@ def _add_loop_commands(parsers: dict[str, argparse.ArgumentParser]) -> None:
 
 
 def _add_store_commands(parsers: dict[str, argparse.ArgumentParser]) -> None:
-    figures, run, status, plot, export = (
-        parsers[name] for name in ("figures", "run", "status", "plot", "export")
-    )
+    figures, run, status, plot, export = (parsers[name] for name in ("figures", "run", "status", "plot", "export"))
     figures.add_argument("--out", default="figures", metavar="DIR", help="the folder (default: figures)")
-    figures.add_argument(
-        "--only", nargs="+", metavar="NAME", help="some of 3 to 13, approximations and averaging"
-    )
+    figures.add_argument("--only", nargs="+", metavar="NAME", help="some of 3 to 13, approximations and averaging")
     run.add_argument("spec", metavar="SPEC", help="the sweep file")
     run.add_argument("--out", metavar="STORE", help="the Zarr store to make or to finish")
     run.add_argument("--workers", metavar="N", help="local threads (default: the cores allowed)")
-    run.add_argument(
-        "--scheduler", metavar="ADDRESS", help="a dask.distributed scheduler, or its scheduler file"
-    )
+    run.add_argument("--scheduler", metavar="ADDRESS", help="a dask.distributed scheduler, or its scheduler file")
     run.add_argument(
         "--slurm",
         nargs="*",
@@ -135,18 +117,12 @@ def _add_store_commands(parsers: dict[str, argparse.ArgumentParser]) -> None:
     run.add_argument("--shard", metavar="I/N", help="do only share I of N, counted from 0")
     run.add_argument("--reuse", metavar="OLD", help="take the points that this store already has")
     run.add_argument("--chunk-points", metavar="N", help="the most points in a chunk of a new store")
-    run.add_argument(
-        "--dry-run", action="store_true", help="print the size and an estimate of the time; write nothing"
-    )
+    run.add_argument("--dry-run", action="store_true", help="print the size and an estimate of the time; write nothing")
     for parser in (status, plot, export):
         parser.add_argument("store", metavar="STORE")
     plot.add_argument("--out", required=True, metavar="FILE", help="a .png, .pdf or .svg file")
-    plot.add_argument(
-        "--variable", metavar="NAME", help="what to draw (default: the verdict, or else lock-in)"
-    )
-    plot.add_argument(
-        "--select", nargs="+", default=[], metavar="AXIS=VALUE", help="fix axes at their nearest values"
-    )
+    plot.add_argument("--variable", metavar="NAME", help="what to draw (default: the verdict, or else lock-in)")
+    plot.add_argument("--select", nargs="+", default=[], metavar="AXIS=VALUE", help="fix axes at their nearest values")
     export.add_argument("file", metavar="FILE", help="ending in .nc or .csv")
 
 
@@ -161,9 +137,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
         }
 
     examples = [COMMANDS[name][1][0] for name in ("ranges", "figures", "run")]
-    top = _Parser(
-        prog="pllsweep", **described("Lock-in, pull-in and hold-in ranges of phase-locked loops.", examples)
-    )
+    top = _Parser(prog="pllsweep", **described("Lock-in, pull-in and hold-in ranges of phase-locked loops.", examples))
     top.add_argument("--version", action="store_true", help="print the version")
     commands = top.add_subparsers(dest="command", metavar="COMMAND")
     parsers: dict[str, Any] = {
@@ -176,9 +150,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
         for name, (summary, examples) in COMMANDS.items()
     }
     for name in ("ranges", "step", "design", "status", "run"):
-        parsers[name].add_argument(
-            "--json", action="store_true", help="print one JSON object, in rad/s and seconds"
-        )
+        parsers[name].add_argument("--json", action="store_true", help="print one JSON object, in rad/s and seconds")
     _add_loop_commands(parsers)
     _add_store_commands(parsers)
 

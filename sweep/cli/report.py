@@ -51,13 +51,7 @@ def plain(data: xr.Dataset) -> dict[str, Any]:
 
 def as_json(data: xr.Dataset) -> str:
     def encoded(value: Any) -> Any:
-        return (
-            value
-            if isinstance(value, str) or math.isfinite(value)
-            else None
-            if math.isnan(value)
-            else str(value)
-        )
+        return value if isinstance(value, str) or math.isfinite(value) else None if math.isnan(value) else str(value)
 
     return json.dumps({name: encoded(value) for name, value in plain(data).items()})
 
@@ -75,9 +69,7 @@ def describe(loop: Loop, divider: float) -> Iterator[str]:
         pole = f", and a pole at τ3 = {part.tau3:.6g} s" if part.tau3 else ""
         yield f"filter     {form}, with τ1 = {part.tau1:.6g} s, τ2 = {part.tau2:.6g} s{pole}"
     else:
-        top, bottom = (
-            " ".join(f"{float(term) + 0:.6g}" for term in side[::-1]) for side in part._polynomials()
-        )
+        top, bottom = (" ".join(f"{float(term) + 0:.6g}" for term in side[::-1]) for side in part._polynomials())
         yield f"filter     order {part._order}, [{top}] / [{bottom}] in descending powers of s"
     peak, harmonic = detector._scale()
     name = "piecewise linear" if isinstance(detector, PiecewiseLinear) else type(detector).__name__.lower()
@@ -118,7 +110,8 @@ def ranges_report(data: xr.Dataset, loop: Loop, divider: float) -> Iterator[str]
         rule = 2 * linear[0] * linear[1]
         off = rule / values["lock_in"] - 1
         yield ""
-        yield f"The textbook rule lock-in ≈ 2ζωn gives ±{rule / math.tau:.4g} Hz = ±{rule:.4g} rad/s: {abs(off):.1%} too {'high' if off > 0 else 'low'}."
+        miss = f"{abs(off):.1%} too {'high' if off > 0 else 'low'}"
+        yield f"The textbook rule lock-in ≈ 2ζωn gives {_both_units(rule, rule * 5e-5)}: {miss}."
     if values.get("pull_in_mechanism") == "hidden_cycle":
         yield "Warning: a hidden cycle sets the pull-in limit. Just beyond it the loop can slip for ever,"
         yield "although simulations that start near lock still lock."

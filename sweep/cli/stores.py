@@ -25,12 +25,8 @@ def _pairs(flag: str, words: list[str], example: str) -> dict[str, str]:
 
 def run(arguments: Namespace) -> int:
     sweep = Sweep.read(arguments.spec)
-    slurm = (
-        None if arguments.slurm is None else _pairs("--slurm", arguments.slurm, "jobs=4 cores=8 memory=4GB")
-    )
-    placement = Placement.of(
-        arguments.workers, arguments.scheduler, slurm, arguments.shard, arguments.chunk_points
-    )
+    slurm = None if arguments.slurm is None else _pairs("--slurm", arguments.slurm, "jobs=4 cores=8 memory=4GB")
+    placement = Placement.of(arguments.workers, arguments.scheduler, slurm, arguments.shard, arguments.chunk_points)
     if arguments.dry_run:
         return _dry_run(sweep, placement, arguments.json)
     if arguments.out is None:
@@ -56,27 +52,19 @@ def _dry_run(sweep: Sweep, placement: Placement, as_json: bool) -> int:
     if as_json:
         print(
             json.dumps(
-                {
-                    "points": points,
-                    "chunks": chunks,
-                    "bytes": round(stored),
-                    "raw_bytes": raw,
-                    "core_seconds": seconds,
-                }
+                {"points": points, "chunks": chunks, "bytes": round(stored), "raw_bytes": raw, "core_seconds": seconds}
             )
         )
         return 0
     for part in found:
         job = part.layout.job
         print(
-            f"{', '.join(job.request.quantities)}: {job.points:,} points in {part.layout.count:,} chunks of {part.layout.shape}"
+            f"{', '.join(job.request.quantities)}: {job.points:,} points "
+            f"in {part.layout.count:,} chunks of {part.layout.shape}"
         )
-    print(
-        f"size on disk: about {tqdm.format_sizeof(stored, 'B')} ({tqdm.format_sizeof(raw, 'B')} before compression)"
-    )
-    print(
-        f"estimated time: {_duration(seconds)} on one core, {_duration(seconds / placement.threads)} on {placement.threads}"
-    )
+    print(f"size on disk: about {tqdm.format_sizeof(stored, 'B')} ({tqdm.format_sizeof(raw, 'B')} before compression)")
+    shared = f", {_duration(seconds / placement.threads)} on {placement.threads}" * (placement.threads > 1)
+    print(f"estimated time: {_duration(seconds)} on one core{shared}")
     return 0
 
 
@@ -98,15 +86,10 @@ def status(arguments: Namespace) -> int:
             "complete": survey.complete,
             "chunks": {state.value: chunks[state] for state in State},
         }
-        print(
-            json.dumps(
-                {**summary, "faults": {file: state.value for file, state in survey.faults.items()}, **counts}
-            )
-        )
+        print(json.dumps({**summary, "faults": {file: state.value for file, state in survey.faults.items()}, **counts}))
     else:
-        print(
-            f"{arguments.store}: {chunks[State.DONE]:,} of {chunks.total():,} chunks done ({chunks[State.DONE] / chunks.total():.1%})"
-        )
+        done, total = chunks[State.DONE], chunks.total()
+        print(f"{arguments.store}: {done:,} of {total:,} chunks done ({done / total:.1%})")
         for name, by_status in counts.items():
             print(f"{name}: " + ", ".join(f"{count:,} {word}" for word, count in by_status.items()))
         for file, state in list(survey.faults.items())[:_LISTED_FAULTS]:
@@ -137,8 +120,7 @@ def plot(arguments: Namespace) -> int:
     ]
     default = next(name for name in (*figures, "verdict", "lock_in", *quantities) if name in quantities)
     chosen = {
-        choose("axis", name, axes): value
-        for name, value in _pairs("--select", arguments.select, "tau2=0.5").items()
+        choose("axis", name, axes): value for name, value in _pairs("--select", arguments.select, "tau2=0.5").items()
     }
     select = {name: read_number(name, value, axes[name].term) for name, value in chosen.items()}
     save(

@@ -1,5 +1,6 @@
 """The axes of a sweep."""
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -39,10 +40,7 @@ class Axis:
             raise ValueError(f"axis {name} has {size:,} points; the limit is {MAX_AXIS:,}")
         runs = [_spaced(**part) if isinstance(part, dict) else np.array([part]) for part in parts]
         # Ranges that meet share their end point.
-        joined = (
-            run[int(run.size > 1 and run[0] == before[-1]) :]
-            for before, run in zip(runs, runs[1:], strict=False)
-        )
+        joined = (run[int(run.size > 1 and run[0] == before[-1]) :] for before, run in itertools.pairwise(runs))
         values = np.concatenate([runs[0], *joined])
         ordered = np.sort(values)
         if (repeated := ordered[1:][ordered[1:] == ordered[:-1]]).size:
@@ -92,9 +90,7 @@ def _range(name: str, given: Mapping[str, Any], term: Term) -> dict[str, Any]:
         raise ValueError(f"num in axis {name} must be a whole number of at least 1, not {num!r:.40}")
     scale = choose(f"scale in axis {name}", given.get("scale", "linear"), ("linear", "log"))
     if scale == "log" and np.sign(start) * np.sign(stop) <= 0:
-        raise ValueError(
-            f"axis {name} has a log scale, so its start and stop must have one sign and not be zero"
-        )
+        raise ValueError(f"axis {name} has a log scale, so its start and stop must have one sign and not be zero")
     return {"start": start, "stop": stop, "num": int(num), "scale": scale}
 
 
@@ -103,9 +99,7 @@ def _spaced(start: float, stop: float, num: int, scale: str) -> Array:
     first, last = np.longdouble(repr(start)), np.longdouble(repr(stop))
     steps, count = np.arange(num, dtype=np.longdouble), max(num - 1, 1)
     if scale == "log":
-        values = np.sign(first) * 10 ** (
-            (np.log10(abs(first)) * (count - steps) + np.log10(abs(last)) * steps) / count
-        )
+        values = np.sign(first) * 10 ** ((np.log10(abs(first)) * (count - steps) + np.log10(abs(last)) * steps) / count)
     else:
         values = (first * (count - steps) + last * steps) / count
         values[np.abs(values) < 1e-18 * abs(last - first)] = 0

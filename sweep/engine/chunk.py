@@ -52,9 +52,7 @@ class Chunk:
 def complete(chunk: Chunk) -> tuple[int, int]:
     """Compute and write a chunk; give its number of points, and of those reused. Doing it twice does no harm."""
     if not (chunk.store / "zarr.json").exists():
-        raise OSError(
-            f"a worker cannot see {chunk.store}; the store must be on a file system that all workers share"
-        )
+        raise OSError(f"a worker cannot see {chunk.store}; the store must be on a file system that all workers share")
     results, reused = chunk.compute()
     checkpoint()
     try:

@@ -1,5 +1,6 @@
 """A store as one netCDF or CSV file, written a piece at a time."""
 
+import io
 import logging
 from pathlib import Path
 from typing import Any
@@ -27,24 +28,45 @@ def export(store: Store, path: Path) -> None:
     survey = Survey.of(store)
     survey.require_sound(store)
     if not survey.complete:
-        logging.getLogger("pllsweep").warning(
-            "the store is not complete: some points are exported as pending"
-        )
+        logging.getLogger("pllsweep").warning("the store is not complete: some points are exported as pending")
     with whole_file(path) as draft:
         writers[path.suffix.lower()](store, zarr.open_group(store.path, mode="r"), draft)
 
 
+class _Forbearing(io.FileIO):
+    """A file that keeps a failure to write until asked. HDF5 cannot close cleanly once it has met one."""
+
+    fault: OSError | None = None
+
+    def write(self, content: Any) -> int:
+        whole = left = memoryview(content).cast("B")
+        try:
+            while left and not self.fault:
+                left = left[super().write(left) :]
+        except OSError as fault:
+            self.fault = fault
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as fault:
+            self.fault = self.fault or fault
+            return self.tell()
+
+    def complain(self) -> None:
+        if self.fault:
+            raise self.fault
+
+
 def _netcdf(store: Store, group: Any, path: Path) -> None:
-    # Through a Python file, so that a full disk is an OSError here and not a crash when HDF5 closes.
-    with path.open("w+b") as raw, h5netcdf.File(raw, "w") as file:
+    with _Forbearing(path, "w+") as raw, h5netcdf.File(raw, "w") as file:
         file.attrs.update(store.attributes)
         file.dimensions = {name: axis.values.size for name, axis in store.sweep.axes.items()}
         for name, axis in store.sweep.axes.items():
             file.create_variable(name, (name,), data=axis.values).attrs.update(dict(group[name].attrs))
         for layout in store.layouts:
-            packing = (
-                {"chunks": layout.shape, "compression": "gzip", "compression_opts": 1} if layout.shape else {}
-            )
+            packing = {"chunks": layout.shape, "compression": "gzip", "compression_opts": 1} if layout.shape else {}
             for name in layout.job.variables:
                 source = group[name]
                 variable = file.create_variable(name, tuple(layout.job.sizes), source.dtype, **packing)
@@ -52,6 +74,8 @@ def _netcdf(store: Store, group: Any, path: Path) -> None:
                     variable.attrs[key] = np.array(value, source.dtype) if key == "flag_values" else value
                 for number in range(layout.count):
                     variable[layout.region(number) or ...] = source[layout.region(number)]
+                    raw.complain()
+    raw.complain()
 
 
 def _csv(store: Store, group: Any, path: Path) -> None:

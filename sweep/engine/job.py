@@ -23,17 +23,12 @@ def filled_in(fixed: Mapping[str, Any], axes: Arrays) -> tuple[Arrays, Arrays]:
 
     def filled(value: Any) -> Any:
         if isinstance(value, list):
-            return [
-                axes.get(plain_name(entry), entry) if isinstance(entry, str) else filled(entry)
-                for entry in value
-            ]
+            return [axes.get(plain_name(entry), entry) if isinstance(entry, str) else filled(entry) for entry in value]
         return value
 
     values = {**fixed, **axes}
     loop = {
-        name: value if name == "waveforms" else filled(value)
-        for name, value in values.items()
-        if name in LOOP_NAMES
+        name: value if name == "waveforms" else filled(value) for name, value in values.items() if name in LOOP_NAMES
     }
     if "detector_table" in values:
         if "detector" in loop:
@@ -82,10 +77,10 @@ class Job:
             return self.request.compute(build_loop(**loop), **inputs)
 
     def chunk_shape(self, points: int | None, workers: int) -> tuple[int, ...]:
-        """Unless told otherwise: a few chunks for each worker, none longer than a batch nor too short to be worth a file."""
+        """By default a few chunks for each worker, none longer than a batch nor too short to be worth a file."""
         if points is None:
             share = -(-self.points // max(12, 6 * workers))
             points = min(max(share, self.batch_size // 64, 4), self.batch_size)
         # The step's own axes stay whole if they can, since all their points share the work on their loop.
-        order = sorted(reversed(self.sizes), key=lambda name: name not in STEP)
+        order = sorted(self.sizes, key=lambda name: name in STEP)[::-1]
         return tuple(tiling({name: self.sizes[name] for name in order}, points)[name] for name in self.sizes)

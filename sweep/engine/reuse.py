@@ -18,7 +18,7 @@ from .sweep import Sweep, value_differences
 
 @dataclass(frozen=True)
 class Source:
-    """For each of a new job's axes, the `places` of its values in an old store, or −1; and the old axes that it `pins`."""
+    """The `places` of a new job's axis values in an old store, or −1; and the old axes that the job `pins`."""
 
     store: Path
     layout: Layout
@@ -51,7 +51,7 @@ class Source:
                 for name, place in self.places.items()
             ]
             new = np.ix_(*map(np.flatnonzero, inside))
-            old = {
+            old: Arrays = {
                 **self.pins,
                 **{name: place[index] for (name, place), index in zip(self.places.items(), new, strict=True)},
             }
@@ -82,11 +82,7 @@ def _source(sweep: Sweep, job: Job, old: Store) -> Source | None:
         raise ValueError(f"it does not have all of {', '.join(job.request.quantities)}")
     swept, ignored = {*job.sizes, *layout.job.sizes}, () if "verdict" in job.variables else STEP
     ours, theirs = (
-        {
-            name: "given" if name in swept else value
-            for name, value in {**fixed, **sizes}.items()
-            if name not in ignored
-        }
+        {name: "given" if name in swept else value for name, value in {**fixed, **sizes}.items() if name not in ignored}
         for fixed, sizes in ((sweep.fixed, job.sizes), (old.sweep.fixed, layout.job.sizes))
     )
     if differences := [*value_differences(ours, theirs), *value_differences(job.options, layout.job.options)]:
@@ -94,8 +90,7 @@ def _source(sweep: Sweep, job: Job, old: Store) -> Source | None:
 
     def find(name: str) -> Array:
         new, known = (
-            side.axes[name].values if name in side.axes else np.array([side.fixed[name]])
-            for side in (sweep, old.sweep)
+            side.axes[name].values if name in side.axes else np.array([side.fixed[name]]) for side in (sweep, old.sweep)
         )
         order = np.argsort(known)
         nearest = order[np.minimum(np.searchsorted(known, new, sorter=order), known.size - 1)]

@@ -70,13 +70,7 @@ class Placement:
         for name, value, most in (("workers", workers, 4096), ("chunk_points", chunk_points, 1 << 26)):
             if value is not None and not (re.fullmatch(r"\d+", str(value)) and 1 <= int(value) <= most):
                 raise ValueError(f"{name} must be a whole number from 1 to {most:,}, not {value!r:.40}")
-        text = (
-            "/".join(map(str, shard))
-            if isinstance(shard, tuple | list)
-            else "0/1"
-            if shard is None
-            else str(shard)
-        )
+        text = "/".join(map(str, shard)) if isinstance(shard, tuple | list) else "0/1" if shard is None else str(shard)
         if not (parts := re.fullmatch(r"\s*(\d+)\s*/\s*(\d+)\s*", text)) or int(parts[1]) >= int(parts[2]):
             raise ValueError(f"shard must be I/N with I from 0 to N - 1, such as 0/4, not {text!r:.40}")
         options = None if slurm is None else slurm_options(slurm)
@@ -97,18 +91,14 @@ class Placement:
         return layouts_for(sweep, self.chunk_points, self.shard[1] * (64 if remote else self.threads))
 
     def owns(self, number: int) -> bool:
-        """Each round of N chunks is dealt from a scrambled start, so no shard keeps to one costly stripe of the grid."""
+        """Each round of N chunks is dealt from a scrambled start, so no shard keeps to one costly stripe."""
         index, count = self.shard
-        start = (
-            int.from_bytes(hashlib.blake2s(b"%d" % (number // count), digest_size=8).digest())
-            if count > 1
-            else 0
-        )
+        start = int.from_bytes(hashlib.blake2s(b"%d" % (number // count), digest_size=8).digest()) if count > 1 else 0
         return (number + start) % count == index
 
 
 def run_sweep(sweep: Sweep, path: Path, placement: Placement, reuse: _Path | None, progress: bool) -> Store:
-    taken = sources(sweep, Store(reuse)) if reuse is not None else [None] * len(sweep.jobs)
+    taken: list[Source | None] = sources(sweep, Store(reuse)) if reuse is not None else [None] * len(sweep.jobs)
     with contextlib.ExitStack() as stack:
         # All that can be refused comes before the store is made.
         vacant = Store.is_vacant(path)
@@ -129,9 +119,7 @@ def run_sweep(sweep: Sweep, path: Path, placement: Placement, reuse: _Path | Non
             raise unwritable(path, fault) from None
 
         points = sum(
-            layout.points(number)
-            for layout, numbers in zip(store.layouts, todo, strict=True)
-            for number in numbers
+            layout.points(number) for layout, numbers in zip(store.layouts, todo, strict=True) for number in numbers
         )
         shown = stack.enter_context(Progress(path.name, points, progress))
         if (left := sum(map(len, todo))) < mine or not mine:
@@ -145,9 +133,7 @@ def run_sweep(sweep: Sweep, path: Path, placement: Placement, reuse: _Path | Non
         elif left:
             schedulers.on_threads(_chunks(store, todo, taken), shown, placement.threads)
         if reuse is not None:
-            shown.say(
-                f"reused {shown.reused:,} points from {reuse} and computed {shown.done - shown.reused:,}"
-            )
+            shown.say(f"reused {shown.reused:,} points from {reuse} and computed {shown.done - shown.reused:,}")
     return store
 
 
@@ -156,7 +142,7 @@ def _unfinished(store: Store, placement: Placement) -> tuple[int, list[list[int]
     mine, todo, first = 0, [], 0
     for layout in store.layouts:
         numbers = []
-        for number in filter(lambda number: placement.owns(first + number), range(layout.count)):  # noqa: B023
+        for number in (number for number in range(layout.count) if placement.owns(first + number)):
             mine += 1
             if (state := layout.state(store.path, number)) is not State.DONE:
                 numbers.append(number)

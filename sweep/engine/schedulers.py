@@ -1,9 +1,10 @@
 """Running chunks on Dask: in local threads, or on a distributed cluster. Only a window of them is ever in a graph."""
 
-import contextlib
 import functools
 import itertools
+import math
 import os
+import queue
 import sys
 import threading
 import time
@@ -21,6 +22,7 @@ from .progress import Progress
 
 _WINDOW = 1024
 _ATTEMPTS = 3
+_LOST = "the cluster keeps losing workers, or has lost its scheduler; run the same command again to resume"
 
 
 def allowed_cores() -> int:
@@ -65,13 +67,9 @@ def connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise ValueError(
-            "a scheduler needs dask.distributed: install pllsweep with its extra [cluster]"
-        ) from None
+        raise ValueError("a scheduler needs dask.distributed: install pllsweep with its extra [cluster]") from None
     try:
-        where = {
-            "scheduler_file" if address.endswith(".json") and Path(address).is_file() else "address": address
-        }
+        where = {"scheduler_file" if address.endswith(".json") and Path(address).is_file() else "address": address}
         return Client(**where, timeout=10, set_as_default=False)
     except (OSError, ValueError):
         raise ValueError(
@@ -79,39 +77,42 @@ def connect(address: str) -> Any:
         ) from None
 
 
-def on_cluster(
-    chunks: Iterator[Chunk], progress: Progress, client: Any, tend: Callable[[], None] = lambda: None
-) -> None:
+def on_cluster(chunks: Iterator[Chunk], progress: Progress, client: Any, tend: Callable[[], None]) -> None:
     """Workers write their own chunks, and send back only counts. `tend` is called about once a second."""
-    from distributed import KilledWorker, wait
+    from distributed import KilledWorker
 
     flying: dict[Any, tuple[Chunk, int]] = {}
-    window, looked, waiting = 0, 0.0, False
+    landed: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def submit(chunk: Chunk, attempt: int) -> None:
+        future = client.submit(complete, chunk, pure=False)
+        flying[future] = chunk, attempt
+        future.add_done_callback(landed.put)
+
+    threads, looked = None, -math.inf
     try:
         while True:
             if time.monotonic() - looked > 1:
                 tend()
-                threads, looked = sum(client.nthreads().values()), time.monotonic()
-                if not threads and not waiting:
+                before, threads, looked = threads, sum(client.nthreads().values()), time.monotonic()
+                if not threads and before != 0:
                     progress.say("waiting for workers")
-                window, waiting = 3 * threads + 2, not threads
-            for chunk in itertools.islice(chunks, max(window - len(flying), 0)):
-                flying[client.submit(complete, chunk, pure=False)] = (chunk, 1)
+            for chunk in itertools.islice(chunks, max(3 * (threads or 1) - len(flying), 0)):
+                submit(chunk, 1)
             if not flying:
                 return
-            with contextlib.suppress(TimeoutError, CancelledError):
-                wait(list(flying), timeout=1, return_when="FIRST_COMPLETED")
-            for future in [future for future in flying if future.done()]:
-                chunk, attempt = flying.pop(future)
-                try:
-                    progress.add(*future.result())
-                except (KilledWorker, CancelledError):
-                    if attempt == _ATTEMPTS or client.status != "running":
-                        raise OSError(
-                            "the cluster keeps losing its workers or its scheduler; see their logs, and run the same command to resume"
-                        ) from None
-                    flying[client.submit(complete, chunk, pure=False)] = (chunk, attempt + 1)
-                future.release()
+            try:
+                future = landed.get(timeout=1)
+            except queue.Empty:
+                continue
+            chunk, attempt = flying.pop(future)
+            try:
+                progress.add(*future.result())
+            except (KilledWorker, CancelledError):
+                if attempt == _ATTEMPTS or client.status != "running":
+                    raise OSError(_LOST) from None
+                submit(chunk, attempt + 1)
+            future.release()  # or Dask would run it again if its worker died
     finally:
         for future in flying:
             future.release()

@@ -20,7 +20,7 @@ _FRUITLESS_ROUNDS = 3
 
 
 def slurm_options(given: Any) -> dict[str, Any]:
-    """The options that may be given beside dask-jobqueue's configuration. They go into a job script, so each is one word."""
+    """The options beside dask-jobqueue's configuration. They go into a job script, so each is one word."""
     options = checked_keys("Slurm option", {} if given is True else given, (*_COUNTS, *_WORDS))
     for name, value in options.items():
         pattern, wanted = (
@@ -36,7 +36,7 @@ def slurm_options(given: Any) -> dict[str, Any]:
         raise ValueError("Slurm needs dask-jobqueue: install pllsweep with its extra [slurm]") from None
     if absent := [name for name in ("cores", "memory") if name not in options and not _configured(name)]:
         raise ValueError(
-            f"Slurm jobs need {' and '.join(absent)}: give options such as cores=8 memory=4GB, or set them in jobqueue.yaml"
+            f"Slurm jobs need {' and '.join(absent)}: give, say, cores=8 memory=4GB, or set them in jobqueue.yaml"
         )
     if not shutil.which("sbatch"):
         raise ValueError("sbatch is not on the PATH; run this where Slurm jobs can be submitted")
@@ -54,9 +54,7 @@ def slurm_client(options: Mapping[str, Any]) -> Iterator[tuple[Any, Callable[[],
     from distributed import Client
 
     settings = {name: value for name, value in options.items() if name != "jobs"}
-    scheduler = {
-        key.replace("-", "_"): value for key, value in (_configured("scheduler-options") or {}).items()
-    }
+    scheduler = {key.replace("-", "_"): value for key, value in (_configured("scheduler-options") or {}).items()}
     python = _configured("python") or shlex.quote(sys.executable)
     with SLURMCluster(
         python=python, scheduler_options={"dashboard_address": "127.0.0.1:0", **scheduler}, **settings
@@ -86,7 +84,7 @@ class _Keeper:
             self.fruitless += 1
             if self.fruitless == _FRUITLESS_ROUNDS:
                 raise OSError(
-                    "the Slurm jobs end before their workers connect; see their logs, and run the same command to resume"
+                    "Slurm jobs end before their workers connect; see their logs, then run this again to resume"
                 )
             self.cluster.scale(jobs=0)
             self.next_look = 0.0

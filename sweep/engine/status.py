@@ -20,25 +20,16 @@ class Survey:
 
     @staticmethod
     def of(store: Store) -> "Survey":
-        states = [
-            [layout.state(store.path, number) for number in range(layout.count)] for layout in store.layouts
-        ]
+        states = [[layout.state(store.path, number) for number in range(layout.count)] for layout in store.layouts]
         files = list(store.faulty_frame())
         for layout, chunks in zip(store.layouts, states, strict=True):
-            for number in (
-                number for number, state in enumerate(chunks) if state in (State.DAMAGED, State.MISSING)
-            ):
+            for number in (number for number, state in enumerate(chunks) if state in (State.DAMAGED, State.MISSING)):
                 files += [
-                    file
-                    for name in layout.job.variables
-                    if not is_sound(file := layout.file(store.path, name, number))
+                    file for name in layout.job.variables if not is_sound(file := layout.file(store.path, name, number))
                 ]
         return Survey(
             states,
-            {
-                str(file.relative_to(store.path)): State.DAMAGED if file.exists() else State.MISSING
-                for file in files
-            },
+            {str(file.relative_to(store.path)): State.DAMAGED if file.exists() else State.MISSING for file in files},
         )
 
     @property
@@ -52,9 +43,7 @@ class Survey:
     def require_sound(self, store: Store) -> None:
         if self.faults:
             file, state = next(iter(self.faults.items()))
-            raise ValueError(
-                f"{file} in {store.path} is {state.value}; run the sweep again to mend the store"
-            )
+            raise ValueError(f"{file} in {store.path} is {state.value}; run the sweep again to mend the store")
 
     def counts(self, store: Store) -> dict[str, dict[str, int]]:
         """For each status variable, how many points have each status. All of an unfinished chunk's are pending."""
@@ -65,7 +54,5 @@ class Survey:
                 for number in (number for number, state in enumerate(states) if state is State.DONE):
                     total += np.bincount(np.ravel(array[layout.region(number)]), minlength=total.size)  # type: ignore[index,arg-type]
                 total[0] += layout.job.points - total.sum()
-                counts[name] = {
-                    VARIABLES[name].readable(code): int(total[code]) for code in np.flatnonzero(total)
-                }
+                counts[name] = {VARIABLES[name].readable(code): int(total[code]) for code in np.flatnonzero(total)}
         return counts

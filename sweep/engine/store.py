@@ -105,17 +105,14 @@ class Store:
                 f"{path} exists and is not a pllsweep store, so it is left alone; name another path"
             ) from None
         if found > FORMAT:
-            raise ValueError(
-                f"{path} has store format {found}, newer than the format {FORMAT} that this pllsweep knows; upgrade pllsweep"
-            )
+            raise ValueError(f"{path} has store format {found}, newer than this version's {FORMAT}; upgrade pllsweep")
         try:
             self.sweep = Sweep.of(
                 json.loads(self.attributes["pllsweep_definition"]), self.attributes["sweep_file"], Path()
             )
             self._arrays: dict[str, Any] = root["consolidated_metadata"]["metadata"]
             shapes = [
-                self._arrays[job.variables[0]]["chunk_grid"]["configuration"]["chunk_shape"]
-                for job in self.sweep.jobs
+                self._arrays[job.variables[0]]["chunk_grid"]["configuration"]["chunk_shape"] for job in self.sweep.jobs
             ]
         except (KeyError, TypeError, ValueError) as fault:
             raise ValueError(
@@ -132,7 +129,7 @@ class Store:
         store = Store(path)
         if differences := list(dict.fromkeys(sweep.differences(store.sweep))):
             raise ValueError(
-                f"{path} holds a different sweep: {'; '.join(differences[:4])}. Name another store, and reuse this one if it helps"
+                f"{path} holds a different sweep: {'; '.join(differences[:4])}. Name another store; it may reuse this one"
             )
         return store
 
@@ -162,9 +159,7 @@ class Store:
         """The damaged or missing files among the arrays' metadata and the coordinates."""
         for name, metadata in self._arrays.items():
             try:
-                sound = (
-                    json.loads((self.path / name / "zarr.json").read_bytes())["shape"] == metadata["shape"]
-                )
+                sound = json.loads((self.path / name / "zarr.json").read_bytes())["shape"] == metadata["shape"]
             except (FileNotFoundError, ValueError, KeyError, TypeError):
                 sound = False
             if not sound:
@@ -186,9 +181,7 @@ class Store:
 
 @cache
 def _versions() -> dict[str, str]:
-    return {
-        f"{name}_version": version(name) for name in ("pllsweep", "numba", "numpy", "xarray", "zarr", "dask")
-    }
+    return {f"{name}_version": version(name) for name in ("pllsweep", "numba", "numpy", "xarray", "zarr", "dask")}
 
 
 def _build(path: Path, sweep: Sweep, layouts: Sequence[Layout]) -> None:
@@ -200,9 +193,7 @@ def _build(path: Path, sweep: Sweep, layouts: Sequence[Layout]) -> None:
     }
     group = zarr.create_group(path, zarr_format=3, attributes=attributes)
 
-    def add(
-        name: str, sizes: dict[str, int], chunks: tuple[int, ...], dtype: Any, attributes: dict[str, Any]
-    ) -> None:
+    def add(name: str, sizes: dict[str, int], chunks: tuple[int, ...], dtype: Any, attributes: dict[str, Any]) -> None:
         shape = tuple(sizes.values())
         group.create_array(
             name,
@@ -216,29 +207,21 @@ def _build(path: Path, sweep: Sweep, layouts: Sequence[Layout]) -> None:
         )
 
     for name, axis in sweep.axes.items():
-        described = {
-            "long_name": axis.term.meaning if axis.term.units else name,
-            "units": axis.term.units or "1",
-        }
+        described = {"long_name": axis.term.meaning if axis.term.units else name, "units": axis.term.units or "1"}
         add(name, {name: axis.values.size}, axis.values.shape, axis.values.dtype, described)
         write(path / name / "c" / "0", axis.values, axis.values.shape)
     for layout in layouts:
         for name in layout.job.variables:
             add(name, layout.job.sizes, layout.shape, VARIABLES[name].dtype, VARIABLES[name].attributes)
     with warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "Consolidated metadata"
-        )  # xarray warns without it, and Zarr with it
+        warnings.filterwarnings("ignore", "Consolidated metadata")  # xarray warns without it, and Zarr with it
         zarr.consolidate_metadata(path)
     with (path / "zarr.json").open("rb+") as file:  # the one file that cannot be made again from the others
         os.fsync(file.fileno())
 
 
 def unwritable(path: Path, fault: OSError) -> OSError:
-    remedy = (
-        "free some space" if fault.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "put that right"
-    )
+    remedy = "free some space" if fault.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "put that right"
     return OSError(
-        fault.errno,
-        f"cannot write to {path}: {fault.strerror or fault}; {remedy} and run the same command to resume",
+        fault.errno, f"cannot write to {path}: {fault.strerror or fault}; {remedy} and run the same command to resume"
     )

@@ -55,9 +55,7 @@ class Sweep:
     def of(tables: Mapping[str, Any], text: str | None, folder: Path) -> "Sweep":
         tables = checked_keys("section", tables, ("loop", "axes", "compute"))
         if absent := [name for name in ("loop", "compute") if name not in tables]:
-            raise ValueError(
-                f"the [{absent[0]}] section is missing; a sweep has [loop], [axes] and [compute]"
-            )
+            raise ValueError(f"the [{absent[0]}] section is missing; a sweep has [loop], [axes] and [compute]")
         for section in ("loop", "axes"):
             for key in tables[section] if isinstance(tables.get(section), Mapping) else ():
                 refuse_charge_pump(key)
@@ -79,11 +77,7 @@ class Sweep:
                 )
         fixed, compute = _fixed(stated, folder), _options(tables["compute"])
         jobs = tuple(_jobs(fixed, axes, compute))
-        sections = {
-            "loop": fixed,
-            "axes": {name: axis.parts for name, axis in axes.items()},
-            "compute": compute,
-        }
+        sections = {"loop": fixed, "axes": {name: axis.parts for name, axis in axes.items()}, "compute": compute}
         return Sweep(_as_toml(sections) if text is None else text, fixed, axes, compute, jobs)
 
     @property
@@ -173,27 +167,16 @@ def _jobs(fixed: dict[str, Any], axes: dict[str, Axis], compute: dict[str, Any])
     steps = [name for name in compute["quantities"] if name not in RANGES]
     used = ("quantities", *(_RANGE_OPTIONS if ranges else ()), *(_STEP_OPTIONS if steps else ()))
     if idle := [name for name in compute if name not in used]:
-        raise ValueError(
-            f"{idle[0]} has no effect on {', '.join(compute['quantities'])}; remove it from [compute]"
-        )
+        raise ValueError(f"{idle[0]} has no effect on {', '.join(compute['quantities'])}; remove it from [compute]")
     if ranges:
-        request = RangeRequest.of(
-            loop, ranges, **{name: compute[name] for name in _RANGE_OPTIONS if name in compute}
-        )
+        request = RangeRequest.of(loop, ranges, **{name: compute[name] for name in _RANGE_OPTIONS if name in compute})
         yield Job(
-            request,
-            fixed,
-            {name: size for name, size in sizes.items() if name not in STEP},
-            request.batch_size(loop),
+            request, fixed, {name: size for name, size in sizes.items() if name not in STEP}, request.batch_size(loop)
         )
     if steps:
         if "omega" not in inputs:
-            raise ValueError(
-                f"{steps[0]} needs omega, the step's frequency deviation; add it to [axes] or [loop]"
-            )
-        step = StepRequest.of(
-            loop, steps, **{name: compute[name] for name in _STEP_OPTIONS if name in compute}
-        )
+            raise ValueError(f"{steps[0]} needs omega, the step's frequency deviation; add it to [axes] or [loop]")
+        step = StepRequest.of(loop, steps, **{name: compute[name] for name in _STEP_OPTIONS if name in compute})
         step_inputs(inputs["omega"], inputs.get("omega_from"), inputs.get("carrier_phase"), step.signals)
         yield Job(step, fixed, sizes, step.batch_size(loop))
 

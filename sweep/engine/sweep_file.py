@@ -52,7 +52,5 @@ def _repaired_line(line: str) -> str:
 def _settled(number: str, unit: str) -> str:
     """A number with a comma or a unit as a TOML string, which is read like any other quantity."""
     if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", number):
-        raise ValueError(
-            f"{number} is ambiguous: write {number.replace(',', '')} or {number.replace(',', '.')}"
-        )
+        raise ValueError(f"{number} is ambiguous: write {number.replace(',', '')} or {number.replace(',', '.')}")
     return json.dumps(number + unit, ensure_ascii=False)

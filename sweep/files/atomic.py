@@ -18,5 +18,7 @@ def whole_file(path: Path) -> Iterator[Path]:
         with draft.open("rb+") as file:
             os.fsync(file.fileno())
         draft.replace(path)
+    except OSError as fault:
+        raise OSError(fault.errno, f"cannot write {path}: {fault.strerror or fault}") from None
     finally:
         draft.unlink(missing_ok=True)

@@ -40,9 +40,7 @@ class Table:
         return marks.pop() if len(marks) == 1 else "" if marks or self.delimiter == ";" else "?"
 
 
-def read_table(
-    path: Path, most_bytes: int, most_rows: int, known: Callable[[str], bool] | None = None
-) -> Table:
+def read_table(path: Path, most_bytes: int, most_rows: int, known: Callable[[str], bool] | None = None) -> Table:
     """A table whose header is the first row with the most `known` names; or, without that, a table of numbers."""
     text = read_text(path, most_bytes)
     if (
@@ -59,9 +57,7 @@ def read_table(
         start = _by_names(openings, known) if known else _by_numbers(openings)
         if start is None:
             wanted = (
-                "header with the names of loop parameters, such as kvco, tau1, tau2"
-                if known
-                else "rows of numbers"
+                "header with the names of loop parameters, such as kvco, tau1, tau2" if known else "rows of numbers"
             )
             raise ValueError(f"{path} has no {wanted}")
         delimiter, header, first = start
@@ -70,26 +66,18 @@ def read_table(
         raise ValueError(f"{path} is not a readable table ({fault}); check its quotation marks") from None
     width = len(header) if header and known else max((len(cells) for _, cells in body), default=0)
     overfull = [i for i, (_, cells) in enumerate(body) if len(cells) > width]
-    columns: list[Sequence[str]] = list(
-        itertools.zip_longest(*(cells[:width] for _, cells in body), fillvalue="")
-    )
+    columns: list[Sequence[str]] = list(itertools.zip_longest(*(cells[:width] for _, cells in body), fillvalue=""))
     columns += [("",) * len(body)] * (width - len(columns))
     names = (header or []) + [""] * width
     used = [i for i in range(width) if names[i] or any(columns[i])]
     return Table(
-        header and [names[i] for i in used],
-        [columns[i] for i in used],
-        [row for row, _ in body],
-        overfull,
-        delimiter,
+        header and [names[i] for i in used], [columns[i] for i in used], [row for row, _ in body], overfull, delimiter
     )
 
 
 def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     """The rows that are not empty, without their trailing empty cells."""
-    for row, record in enumerate(
-        csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 1
-    ):
+    for row, record in enumerate(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 1):
         cells = list(map(str.strip, record))
         while cells and not cells[-1]:
             cells.pop()

@@ -66,8 +66,8 @@ class _TimeConstants(Filter):
         c = 1 - self._leak * h
         if self._order == 1:
             return Realisation([[a]], [b], [c], h)
-        present = np.greater(self.tau3, 0)
-        pole = 1 / np.where(present, self.tau3, self.tau1)
+        present: Any = np.greater(self.tau3, 0)
+        pole = np.divide(1, np.where(present, self.tau3, self.tau1))
         rows = [[a, 0.0], [present * c * pole, -pole]]
         return Realisation(rows, [b, present * h * pole], [~present * c, 1.0 * present], ~present * h)
 

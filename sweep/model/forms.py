@@ -120,8 +120,7 @@ def _from_damping(given: Given, lead_lag: bool, slope: Parameter) -> tuple[Param
         natural = 8 * natural * zeta / (4 * zeta**2 + 1)
     if lead_lag and not given.has("kvco"):
         raise StatementError(
-            "a lead-lag loop stated by zeta is missing kvco",
-            _DAMPING.replace("pi", "lead-lag") + " kvco=2kHz/V",
+            "a lead-lag loop stated by zeta is missing kvco", _DAMPING.replace("pi", "lead-lag") + " kvco=2kHz/V"
         )
     kvco = given.take("kvco")
     kvco, tau1 = (natural**2 / slope, 1.0) if kvco is None else (kvco, kvco * slope / natural**2)
@@ -129,6 +128,7 @@ def _from_damping(given: Given, lead_lag: bool, slope: Parameter) -> tuple[Param
     if lead_lag and np.ndim(tau2) == 0 and not 0 <= tau2 <= tau1:
         least = 1 / (2 * natural * tau1)
         raise ValueError(
-            f"with this kvco and natural_frequency, a lead-lag loop's zeta is from {least:.4g} to {least + natural * tau1 / 2:.4g}, not {zeta:g}"
+            f"with this kvco and natural_frequency, a lead-lag loop's zeta is "
+            f"from {least:.4g} to {least + natural * tau1 / 2:.4g}, not {zeta:g}"
         )
     return kvco, tau1, tau2

@@ -18,9 +18,7 @@ def _entries(name: str, given: Any) -> tuple[Parameter, ...]:
         given = given.ravel()
     if is_labelled(given) or not isinstance(given, list | tuple | np.ndarray):
         given = [given]
-    unwrapped = (
-        entry[0] if isinstance(entry, list | tuple) and len(entry) == 1 else entry for entry in given
-    )
+    unwrapped = (entry[0] if isinstance(entry, list | tuple) and len(entry) == 1 else entry for entry in given)
     return tuple(checked(f"{name}[{i}]", entry, Allowed.FINITE) for i, entry in enumerate(unwrapped))
 
 
@@ -38,17 +36,12 @@ class _Coefficients(Filter):
         raise NotImplementedError
 
     def _parameters(self) -> dict[str, Parameter]:
-        return {
-            f"{name}_{i}": entry for name, vector in self._vectors().items() for i, entry in enumerate(vector)
-        }
+        return {f"{name}_{i}": entry for name, vector in self._vectors().items() for i, entry in enumerate(vector)}
 
     def _with(self, values: Mapping[str, Parameter]) -> Self:
         twin = copy.copy(self)
         twin._set_vectors(
-            {
-                name: tuple(values[f"{name}_{i}"] for i in range(len(vector)))
-                for name, vector in self._vectors().items()
-            }
+            {name: tuple(values[f"{name}_{i}"] for i in range(len(vector))) for name, vector in self._vectors().items()}
         )
         return twin
 
@@ -57,21 +50,13 @@ class _Coefficients(Filter):
         finite = reduce(np.logical_and, map(np.isfinite, self._parameters().values()))
         top, bottom = (np.array(np.broadcast_arrays(*part, finite)[:-1]) != 0 for part in self._polynomials())
         proper = top[::-1].argmax(axis=0) >= bottom[::-1].argmax(axis=0)
-        return (
-            finite
-            & top.any(axis=0)
-            & bottom.any(axis=0)
-            & proper
-            & (top.argmax(axis=0) <= bottom.argmax(axis=0))
-        )
+        return finite & top.any(axis=0) & bottom.any(axis=0) & proper & (top.argmax(axis=0) <= bottom.argmax(axis=0))
 
     def _check(self) -> None:
         if self._order > MAX_ORDER:
             raise ValueError(f"the filter has order {self._order}; the highest supported is {MAX_ORDER}")
         if all(isinstance(entry, float) for entry in self._parameters().values()) and not self._valid():
-            raise ValueError(
-                "the filter has no gain at s = 0, so it cannot hold a frequency; check its coefficients"
-            )
+            raise ValueError("the filter has no gain at s = 0, so it cannot hold a frequency; check its coefficients")
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,8 +95,7 @@ class TransferFunction(_Coefficients):
 
     def _polynomials(self) -> tuple[Sequence[Parameter], Sequence[Parameter]]:
         top, bottom = (
-            [*part[::-1], *[0.0] * (self._order + 1 - len(part))]
-            for part in (self.numerator, self.denominator)
+            [*part[::-1], *[0.0] * (self._order + 1 - len(part))] for part in (self.numerator, self.denominator)
         )
         return top, bottom
 
@@ -121,14 +105,10 @@ class TransferFunction(_Coefficients):
         for _ in range(self._order):  # a point of lower order gets a factor 1 + s above and below
             short = np.equal(bottom[-1], 0)
             top, bottom = (
-                [now + short * lower for now, lower in zip(part, [0.0, *part], strict=False)]
-                for part in (top, bottom)
+                [now + short * lower for now, lower in zip(part, [0.0, *part], strict=False)] for part in (top, bottom)
             )
         h, order = top[-1] / bottom[-1], self._order
-        a = [
-            [-bottom[-2 - i] / bottom[-1], *(float(j == i + 1) for j in range(1, order))]
-            for i in range(order)
-        ]
+        a = [[-bottom[-2 - i] / bottom[-1], *(float(j == i + 1) for j in range(1, order))] for i in range(order)]
         b = [(top[-2 - i] - h * bottom[-2 - i]) / bottom[-1] for i in range(order)]
         return Realisation(a, b, [1.0] + [0.0] * (order - 1), h)
 
@@ -152,14 +132,10 @@ class StateSpace(_Coefficients):
             )
         for name in ("b", "c"):
             given = getattr(self, name)
-            row_matrix = (
-                isinstance(given, list | tuple) and len(given) == 1 and isinstance(given[0], list | tuple)
-            )
+            row_matrix = isinstance(given, list | tuple) and len(given) == 1 and isinstance(given[0], list | tuple)
             vectors[name] = _entries(name, given[0] if row_matrix else given)
             if len(vectors[name]) != order:
-                raise ValueError(
-                    f"a is {order} by {order}, so {name} needs {order} entries, not {len(vectors[name])}"
-                )
+                raise ValueError(f"a is {order} by {order}, so {name} needs {order} entries, not {len(vectors[name])}")
         single = not is_labelled(self.h) and np.size(self.h) == 1
         vectors["h"] = (checked("h", np.ravel(self.h)[0] if single else self.h, Allowed.FINITE),)
         self._set_vectors(vectors)
@@ -220,16 +196,16 @@ def as_filter(given: Any) -> Filter:
         return given
     if not hasattr(given, "dt"):
         raise ValueError(
-            f"filter must be PI, LeadLag, TransferFunction, StateSpace, or a SciPy or python-control system, not {given!r:.40}"
+            f"filter must be one such as PI(...), or a system of SciPy or python-control, not {given!r:.40}"
         )
     if given.dt:
         raise ValueError("the filter is a discrete-time system; give a continuous-time one")
     if any(getattr(given, "n" + ends, getattr(given, ends, 1)) != 1 for ends in ("inputs", "outputs")):
         raise ValueError("the filter must have one input and one output")
     if hasattr(given, "A"):
-        return StateSpace(*map(np.asarray, (given.A, given.B, given.C, given.D)))
+        return StateSpace(given.A, given.B, given.C, given.D)
     if not hasattr(given, "num") and hasattr(given, "to_tf"):
         given = given.to_tf()
     if not hasattr(given, "num"):
         raise ValueError(f"a {type(given).__name__} has no transfer function to use as the filter")
-    return TransferFunction(np.ravel(given.num), np.ravel(given.den))
+    return TransferFunction(np.ravel(given.num).tolist(), np.ravel(given.den).tolist())

@@ -32,9 +32,7 @@ class Loop:
             vars(self).update(vco_free=checked("vco_free", self.vco_free, Allowed.POSITIVE))
 
     def _own(self) -> dict[str, Parameter]:
-        return (
-            {"kvco": self.kvco} if self.vco_free is None else {"kvco": self.kvco, "vco_free": self.vco_free}
-        )
+        return {"kvco": self.kvco} if self.vco_free is None else {"kvco": self.kvco, "vco_free": self.vco_free}
 
     def _parameters(self) -> dict[str, Parameter]:
         """Every number that may vary over a grid, by name."""

@@ -40,7 +40,7 @@ def checked(name: str, value: Any, allowed: Allowed) -> Parameter:
     if value is None:
         raise ValueError(f"{name} is missing: give {allowed.value}")
     try:
-        array = value if is_labelled(value) or is_lazy(value) else np.asarray(value)
+        array: Any = value if is_labelled(value) or is_lazy(value) else np.asarray(value)
     except ValueError:
         raise ValueError(f"{name} must be a number or a rectangular array of numbers") from None
     if array.dtype.kind not in "iuf":
@@ -82,9 +82,7 @@ class Part:
 
     def _parameters(self) -> dict[str, Parameter]:
         """Every number that may vary over a grid, by name."""
-        return {
-            field.name: getattr(self, field.name) for field in fields(self) if field.name in self._allowed
-        }  # type: ignore[arg-type]
+        return {field.name: getattr(self, field.name) for field in fields(self) if field.name in self._allowed}  # type: ignore[arg-type]
 
     def _with(self, values: Mapping[str, Parameter]) -> Self:
         """A copy with other values for its parameters, which are not checked."""

@@ -17,8 +17,14 @@ from .units import read_quantity
 from .vocabulary import COEFFICIENT, LOOP_NAMES, NUMBERS, Term
 from .waveforms import multiplier
 
-FILTERS = {"pi": PI, "active-pi": PI, "lead-lag": LeadLag, "leadlag": LeadLag, "lag-lead": LeadLag}
-FILTERS_BY_COEFFICIENTS = ("transfer-function", "state-space")
+FILTERS: dict[str, type[PI | LeadLag]] = {
+    "pi": PI,
+    "active-pi": PI,
+    "lead-lag": LeadLag,
+    "leadlag": LeadLag,
+    "lag-lead": LeadLag,
+}
+FILTERS_BY_COEFFICIENTS = {"transfer-function": TransferFunction, "state-space": StateSpace}
 
 DETECTORS: dict[str, tuple[Callable[..., Detector], dict[str, float]]] = {
     **dict.fromkeys(("sin", "sine", "two-phase"), (Sine, {})),
@@ -84,10 +90,16 @@ def read_values(parameters: Mapping[str, Any]) -> dict[str, Any]:
             values[name] = read_number(name, value, NUMBERS.get(name, COEFFICIENT))
         elif name in ("filter", "detector") and isinstance(value, str):
             refuse_charge_pump(value)
-            values[name] = choose(
-                name, value, (*FILTERS, *FILTERS_BY_COEFFICIENTS) if name == "filter" else DETECTORS
+            values[name] = _first_name(
+                name, value, FILTERS | FILTERS_BY_COEFFICIENTS if name == "filter" else DETECTORS
             )
     return values
+
+
+def _first_name(what: str, given: str, known: Mapping[str, Any]) -> str:
+    """One name for each meaning, so that two statements of a loop compare equal."""
+    meaning = known[choose(what, given, known)]
+    return next(name for name in known if known[name] == meaning)
 
 
 def read_number(name: str, value: Any, term: Term) -> Parameter:
@@ -134,9 +146,7 @@ def _detector(given: Given) -> Detector:
     elif source == "waveforms":
         pair = split_list(stated) if isinstance(stated, str) else stated
         if not isinstance(pair, list | tuple) or len(pair) != 2:
-            raise ValueError(
-                "waveforms needs two names, the reference's and the VCO's, such as 'sine square'"
-            )
+            raise ValueError("waveforms needs two names, the reference's and the VCO's, such as 'sine square'")
         stated = multiplier(*pair)
     elif isinstance(stated, str):
         kind, preset = DETECTORS[stated]

@@ -42,21 +42,17 @@ class Tabulated(Detector):
         if not 3 <= phase.size <= MAX_SAMPLES:
             raise ValueError(f"a detector table needs from 3 to {MAX_SAMPLES} samples, not {phase.size}")
         if not np.isfinite([phase, value]).all():
-            raise ValueError(
-                "a detector table must hold only finite numbers; remove the rows with NaN or infinity"
-            )
+            raise ValueError("a detector table must hold only finite numbers; remove the rows with NaN or infinity")
         phase.flags.writeable = value.flags.writeable = False
         order = np.argsort(phase)
         vars(self).update(phase=phase, value=value, _period=_one_period(phase[order], value[order]))
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Self:
-        """From two columns, phase and then value. Units may stand in the header, as in `phase [deg]`, or in the cells."""
+        """From two columns, phase and then value. Units go in the cells, or in the header: `phase [deg]`."""
         table = read_table(Path(path), most_bytes=16_000_000, most_rows=MAX_SAMPLES)
         if len(table.columns) != 2:
-            raise ValueError(
-                f"{path} has {len(table.columns)} columns; a detector file has two, phase and value"
-            )
+            raise ValueError(f"{path} has {len(table.columns)} columns; a detector file has two, phase and value")
         headers, cells = [split_header(name) for name in table.header or ("phase", "value")], table.columns
         if headers[1][0].startswith(("phase", "theta", "angle", "θ")):
             headers, cells = headers[::-1], cells[::-1]
@@ -65,7 +61,7 @@ class Tabulated(Detector):
             named = name.rpartition("_")[2]
             unit = unit or (named if kind.factor(named) and len(named) > 1 else "")
             numbers, faults = read_column(name or "the cell", column, kind, unit, mark)
-            faults = faults or {row: "a number is missing" for row in np.flatnonzero(np.isnan(numbers))[:1]}
+            faults = faults or dict.fromkeys(np.flatnonzero(np.isnan(numbers))[:1], "a number is missing")
             if faults:
                 raise ValueError(f"{path}, row {table.rows[min(faults)]}: {faults[min(faults)]}")
             columns.append(numbers)
@@ -105,9 +101,7 @@ def _one_period(phase: Any, value: Any) -> _Period:
             f"the detector table gives the phase {phase[steps.argmin()]:g} twice; keep one row for each phase"
         )
     if not value.min() < 0 < value.max():
-        raise ValueError(
-            "the detector table has no stable zero: its value must rise through 0; subtract the mid-level"
-        )
+        raise ValueError("the detector table has no stable zero: its value must rise through 0; subtract the mid-level")
     if span > 1.01 * _TURN:
         hint = "if those are degrees, head the column 'phase [deg]'" if span > 40 else "give just one period"
         raise ValueError(f"the detector table spans {span:g} rad, more than one period of 2π; {hint}")
@@ -115,9 +109,7 @@ def _one_period(phase: Any, value: Any) -> _Period:
     gap, jump = _TURN / repeats - span, abs(value[-1] - value[0])
     closed = abs(gap) < min(0.01 * span, 0.25 * steps.min())
     if not closed and not 0 < gap <= 1.5 * steps.max():
-        raise ValueError(
-            f"the detector table is not periodic: it spans {span:g} rad, not 2π or a whole fraction of it"
-        )
+        raise ValueError(f"the detector table is not periodic: it spans {span:g} rad, not 2π or a whole fraction of it")
     if jump > (0.05 * swing if closed else 2 * np.abs(np.diff(value)).max()):
         raise ValueError(
             f"the detector table is not periodic: it starts at {value[0]:g} and ends at {value[-1]:g}; "
@@ -128,7 +120,5 @@ def _one_period(phase: Any, value: Any) -> _Period:
     peak = float(np.abs(value).max())
     phase, value = phase * repeats, np.where(np.abs(value) < 1e-14 * peak, 0, value / peak)
     slopes = np.diff(value, append=value[0]) / np.diff(phase, append=phase[0] + _TURN)
-    corner = (
-        np.abs(slopes - np.roll(slopes, 1)) > 1e-10
-    )  # the lanes step onto every corner, so keep only real ones
+    corner = np.abs(slopes - np.roll(slopes, 1)) > 1e-10  # the lanes step onto every corner, so keep only real ones
     return _Period(phase[corner], value[corner], repeats, peak)

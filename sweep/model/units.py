@@ -56,25 +56,22 @@ class Kind:
 
 
 _SPELLINGS = {
-    **{"micro": "u", "milli": "m", "kilo": "k", "mega": "meg", "nano": "n", "pico": "p", "hertz": "Hz"},
-    **{
-        "sec(ond)?s?": "s",
-        "volts?": "V",
-        "farads?": "F",
-        "radians?": "rad",
-        "degrees?": "deg",
-        "(?<=ohm)s": "",
-    },
+    "micro": "u",
+    "milli": "m",
+    "kilo": "k",
+    "mega": "meg",
+    "nano": "n",
+    "pico": "p",
+    "hertz": "Hz",
+    "sec(ond)?s?": "s",
+    "volts?": "V",
+    "farads?": "F",
+    "radians?": "rad",
+    "degrees?": "deg",
+    "(?<=ohm)s": "",
 }
 _ANGULAR = {"rad/s": 1.0, "hz": _TURN, "1/s": 1.0, "/s": 1.0, "s-1": 1.0}
-_PER_VOLT = {
-    "rad/s/v": 1.0,
-    "rad/sv": 1.0,
-    "rad/vs": 1.0,
-    "rad/v/s": 1.0,
-    "hz/v": _TURN,
-    "hz/mv": 1e3 * _TURN,
-}
+_PER_VOLT = {"rad/s/v": 1.0, "rad/sv": 1.0, "rad/vs": 1.0, "rad/v/s": 1.0, "hz/v": _TURN, "hz/mv": 1e3 * _TURN}
 
 PLAIN = Kind("a plain number", "0.7", {"1": 1.0, "-": 1.0})
 TIME = Kind("a time", "63.3ms", {"s": 1.0}, mega=False)
@@ -125,9 +122,7 @@ def read_quantity(name: str, text: str, kind: Kind, unit: str = "", mark: str = 
     return float(f"{mantissa}e{int(exponent or 0) + factor[0]}") * factor[1]
 
 
-def read_column(
-    name: str, cells: Sequence[str], kind: Kind, unit: str, mark: str
-) -> tuple[Any, dict[int, str]]:
+def read_column(name: str, cells: Sequence[str], kind: Kind, unit: str, mark: str) -> tuple[Any, dict[int, str]]:
     """The values of a table's column, with NaN for empty and bad cells, and what is wrong with each bad one."""
     if mark == "." and _factor(kind, unit) == (0, 1.0) and not re.search(r"[^\d.eE+\-\n]", "\n".join(cells)):
         try:

@@ -43,7 +43,8 @@ NUMBERS = {
 
 WORDS = {
     "filter": "pi or lead-lag",
-    "detector": "sin, tri, xor, costas, sawtooth, piecewise-linear, two-phase, bpsk-costas, two-phase-costas, optical-costas",
+    "detector": "sin, tri, xor, costas, sawtooth, piecewise-linear, "
+    "two-phase, bpsk-costas, two-phase-costas, optical-costas",
     "detector_file": "a measured detector: two columns, phase and value",
 }
 

@@ -32,14 +32,7 @@ _PI = _Frame(
 _LOCK_IN = r"$\omega_\mathrm{lock\text{-}in}$"
 _RELATIVE = r"$\omega_\mathrm{lock\text{-}in}/K_\mathrm{vco}$"
 _LEAD_LAG = _Frame(
-    "kvco_times_tau1",
-    "tau2_over_tau1",
-    10,
-    r"$K_\mathrm{vco}\tau_1$",
-    r"$\tau_2/\tau_1$",
-    _RELATIVE,
-    _RELATIVE,
-    False,
+    "kvco_times_tau1", "tau2_over_tau1", 10, r"$K_\mathrm{vco}\tau_1$", r"$\tau_2/\tau_1$", _RELATIVE, _RELATIVE, False
 )
 
 
@@ -49,10 +42,7 @@ def _halves(
     """Each panel, with its gains and the ranges as it shows them. The sweeps have τ1 = 1 s."""
     gain = data[frame.gain]
     for axes, part, label in zip(
-        figure_axes,
-        (gain <= frame.split, gain >= frame.split),
-        (frame.left_label, frame.right_label),
-        strict=True,
+        figure_axes, (gain <= frame.split, gain >= frame.split), (frame.left_label, frame.right_label), strict=True
     ):
         half, left = data.sel({frame.gain: part}), axes is figure_axes[0]
         x = half[frame.gain]
@@ -122,9 +112,7 @@ def _reading(axes: Axes, x: xr.DataArray, shown: xr.DataArray, lock_in: xr.DataA
     """How to get the lock-in frequency from one point of a curve."""
     at = {x.dims[0]: 100 if axes.get_xscale() == "log" else float(x.max()) / 2}
     gain, height, value = (float(part.sel(at, method="nearest")) for part in (x, shown, lock_in))
-    axes.plot(
-        [axes.get_xlim()[0], gain, gain], [height, height, floor], color="black", linewidth=0.7, linestyle=":"
-    )
+    axes.plot([axes.get_xlim()[0], gain, gain], [height, height, floor], color="black", linewidth=0.7, linestyle=":")
     axes.plot(gain, height, "o", color="black", markersize=3.5)
     name, unit = (_LOCK_IN, " rad/s") if x.name == _PI.gain else (_LOCK_IN + r"$\,\tau_1$", "")
     if height == value:
@@ -168,13 +156,7 @@ def averaging(signals: dict[str, xr.Dataset], averaged: dict[str, float]) -> Fig
         shortfall.loglog(ratio, 100 * np.abs(1 - share), color=colour, marker=marker, markersize=3.5)
     values.axhline(1, color=GREY, linestyle="--", linewidth=0.8)
     shortfall.axhline(1, color=GREY, linestyle=":", linewidth=0.8)
-    shortfall.text(
-        0.02,
-        0.8,
-        "below: within 1%",
-        transform=shortfall.get_yaxis_transform(),
-        fontsize=9,
-    )
+    shortfall.text(0.02, 0.8, "below: within 1%", transform=shortfall.get_yaxis_transform(), fontsize=9)
     values.set(ylabel="lock-in: signal space / phase space")
     shortfall.set(ylabel="error of averaging (%)")
     for axes in (values, shortfall):
@@ -182,7 +164,7 @@ def averaging(signals: dict[str, xr.Dataset], averaged: dict[str, float]) -> Fig
         axes.grid()
     values.legend(loc="lower right")
     figure.suptitle(
-        r"When averaging can be trusted: active PI filter, $K_\mathrm{vco}$ = 250, $\tau_1$ = 0.0633, $\tau_2$ = 0.0225",
+        r"When averaging can be trusted: PI filter, $K_\mathrm{vco}$ = 250, $\tau_1$ = 0.0633, $\tau_2$ = 0.0225",
         fontsize=10,
     )
     return figure

@@ -31,21 +31,12 @@ def portraits(planes: Sequence[xr.Dataset], title: str, orbit: xr.Dataset | None
         (_draw_both if both else _draw_one)(axes, plane)
         if orbit is not None:
             axes.plot(orbit.phase, orbit.filter_state, "--", color=VERMILION, label="an orbit that slips")
-        axes.set_title(
-            rf"$\omega$ = {'±' * both}{omega:.6g} rad/s" + (f": {_finding(plane)}" if both else "")
-        )
+        axes.set_title(rf"$\omega$ = {'±' * both}{omega:.6g} rad/s" + (f": {_finding(plane)}" if both else ""))
     row[0].set_ylabel(STATE_LABEL)
-    entries = {
-        label: handle for axes in row for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
+    entries = {label: handle for axes in row for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
     columns = len(entries) if len(entries) < 7 else 4
     figure.legend(
-        entries.values(),
-        entries,
-        loc="outside lower center",
-        ncols=columns,
-        columnspacing=1.2,
-        handletextpad=0.5,
+        entries.values(), entries, loc="outside lower center", ncols=columns, columnspacing=1.2, handletextpad=0.5
     )
     figure.suptitle(title, fontsize=10)
     return figure
@@ -63,9 +54,7 @@ def locks_are_shared(plane: xr.Dataset) -> bool:
     """Whether both locks lie in both domains."""
     locks = plane.sel(equilibrium="lock")
     bounds = plane[["shared_low", "shared_high"]].sel(phase=locks.equilibrium_phase, method="nearest")
-    return bool(
-        ((bounds.shared_low < locks.equilibrium_state) & (locks.equilibrium_state < bounds.shared_high)).all()
-    )
+    return bool(((bounds.shared_low < locks.equilibrium_state) & (locks.equilibrium_state < bounds.shared_high)).all())
 
 
 def _finding(plane: xr.Dataset) -> str:
@@ -108,17 +97,14 @@ def _magnify(axes: Axes, plane: xr.Dataset) -> None:
     lock, other = plane.isel(omega=0).sel(equilibrium="lock"), plane.isel(omega=1)
     phase, state = float(lock.equilibrium_phase), float(lock.equilibrium_state)
     gap = min(
-        abs(float(other[edge].sel(phase=phase, method="nearest")) - state)
-        for edge in ("domain_low", "domain_high")
+        abs(float(other[edge].sel(phase=phase, method="nearest")) - state) for edge in ("domain_low", "domain_high")
     )
     if gap < 0.04 * np.ptp(axes.get_ylim()):
         across, up = 0.02 * plane.period, max(3.5 * gap, 1e-3 * abs(state))
-        limits = {"xlim": (phase - across, phase + across), "ylim": (state - up, state + up)}
+        limits: dict[str, Any] = {"xlim": (phase - across, phase + across), "ylim": (state - up, state + up)}
         inset = axes.inset_axes((0.66, 0.02, 0.32, 0.2), xticks=[], yticks=[], zorder=6, **limits)
         _shade(inset, plane, "shared", "", **_FILLED)
-        inset.plot(
-            other.phase, other.domain_low, other.phase, other.domain_high, color=VERMILION, linewidth=0.9
-        )
+        inset.plot(other.phase, other.domain_low, other.phase, other.domain_high, color=VERMILION, linewidth=0.9)
         inset.plot(phase, state, "o", color="black", markersize=4.5)
         inset.text(0.5, 0.8, "close-up", transform=inset.transAxes, ha="center", fontsize=8)
 
@@ -135,9 +121,7 @@ def _tiled(phase: Any, state: Any, period: float) -> tuple[Any, Any]:
     if np.isnan(phase).all():
         return phase, state
     shifts = np.arange(-np.ceil(np.nanmax(phase) / period) - 1, -np.floor(np.nanmin(phase) / period) + 2)
-    return (np.append(phase, np.nan) + period * shifts[:, None]).ravel(), np.tile(
-        np.append(state, np.nan), shifts.size
-    )
+    return (np.append(phase, np.nan) + period * shifts[:, None]).ravel(), np.tile(np.append(state, np.nan), shifts.size)
 
 
 def _draw_side(axes: Axes, side: xr.Dataset, colour: str, periods: int) -> None:
@@ -148,12 +132,8 @@ def _draw_side(axes: Axes, side: xr.Dataset, colour: str, periods: int) -> None:
 
     for state, kind in zip(side.rotation_state.values, side.rotation_type.values, strict=True):
         if kind != Rotation.NONE:
-            name, dashes = (
-                ("stable rotation", "-") if kind == Rotation.STABLE else ("unstable rotation", "--")
-            )
-            axes.plot(
-                *_tiled(side.phase.values, state, side.period), dashes, color=BLUE, zorder=4, label=name
-            )
+            name, dashes = ("stable rotation", "-") if kind == Rotation.STABLE else ("unstable rotation", "--")
+            axes.plot(*_tiled(side.phase.values, state, side.period), dashes, color=BLUE, zorder=4, label=name)
     if not side.equilibrium_type.any():
         return
     saddle = float(side.equilibrium_phase.sel(equilibrium="saddle"))
@@ -162,20 +142,13 @@ def _draw_side(axes: Axes, side: xr.Dataset, colour: str, periods: int) -> None:
     ):
         if branch.startswith("in"):
             near = np.where(np.abs(phase - saddle) <= periods * side.period * 1.001, phase, np.nan)
-            axes.plot(
-                *_tiled(near, state, side.period), color=colour, linewidth=0.9, label=label("separatrices")
-            )
+            axes.plot(*_tiled(near, state, side.period), color=colour, linewidth=0.9, label=label("separatrices"))
         else:
             axes.plot(*_tiled(phase, state, side.period), color=colour, linewidth=0.45)
     for name, face in (("lock", colour), ("saddle", "white")):
         point = side.sel(equilibrium=name)
         phases = float(point.equilibrium_phase) + side.period * np.arange(-2, 3)
-        look: dict[str, Any] = {
-            "markersize": 4.5,
-            "markerfacecolor": face,
-            "markeredgecolor": colour,
-            "zorder": 5,
-        }
+        look: dict[str, Any] = {"markersize": 4.5, "markerfacecolor": face, "markeredgecolor": colour, "zorder": 5}
         axes.plot(phases, np.full(phases.size, point.equilibrium_state), "o", label=label(name), **look)
 
 

@@ -32,40 +32,31 @@ _FLAG_COLOURS = (
 
 @styled
 def overview(data: xr.Dataset, variable: str, select: Mapping[str, float]) -> Figure:
-    """One variable. `select` fixes axes at their nearest values; a third axis gets panels, and any more their middles."""
+    """One variable. `select` fixes axes at their nearest values; a third gets panels, any more their middles."""
     data = data.sortby([dim for dim in data.dims if not data.indexes[dim].is_monotonic_increasing]).sel(
         select, method="nearest"
     )
     data = data.squeeze()
     dims = list(data[variable].dims)
     if not dims:
-        raise ValueError(
-            f"{variable} is a single value here, {data[variable].values}; there is nothing to draw"
-        )
+        raise ValueError(f"{variable} is a single value here, {data[variable].values}; there is nothing to draw")
     by_size = sorted(dims, key=lambda dim: data.sizes[dim])
     spare, facet = by_size[:-3], by_size[-3] if len(dims) > 2 else None
     data = data.isel({dim: data.sizes[dim] // 2 for dim in spare})
     places = {
-        dim: _evenly(data.sizes[dim], _MOST_PANELS if dim == facet else _MOST_CELLS)
-        for dim in data[variable].dims
+        dim: _evenly(data.sizes[dim], _MOST_PANELS if dim == facet else _MOST_CELLS) for dim in data[variable].dims
     }
     data = data[[name for name in (variable, "lock_in") if name in data]].isel(places).load()
     parts = [data] if facet is None else [data.isel({facet: i}) for i in range(data.sizes[facet])]
 
     columns = min(len(parts), 3 if len(parts) != 4 else 2)
     rows = -(-len(parts) // columns)
-    figure, grid = panels(
-        rows, columns, height=4.4 if len(parts) == 1 else 2.3 * rows + 0.8, sharex=True, sharey=True
-    )
+    figure, grid = panels(rows, columns, height=4.4 if len(parts) == 1 else 2.3 * rows + 0.8, sharex=True, sharey=True)
     array = data[variable]
     for axes, part in zip(grid, parts, strict=False):
         drawn = _draw(axes, part, variable, array)
         axes.set_title(
-            ", ".join(
-                f"{name} = {float(value):.4g}"
-                for name, value in part[variable].coords.items()
-                if not value.ndim
-            )
+            ", ".join(f"{name} = {float(value):.4g}" for name, value in part[variable].coords.items() if not value.ndim)
         )
         axes.label_outer()
     for axes in grid[len(parts) :]:
@@ -73,10 +64,7 @@ def overview(data: xr.Dataset, variable: str, select: Mapping[str, float]) -> Fi
     handles = grid[0].get_legend_handles_labels()[0]
     if drawn is not None and "flag_meanings" in array.attrs:
         words = array.flag_meanings.split()
-        handles = [
-            *(Patch(color=_FLAG_COLOURS[code], label=words[code]) for code in np.unique(array)),
-            *handles,
-        ]
+        handles = [*(Patch(color=_FLAG_COLOURS[code], label=words[code]) for code in np.unique(array)), *handles]
         figure.legend(handles=handles, loc="outside lower center", ncols=min(len(handles), 6))
     elif drawn is not None:
         figure.colorbar(drawn, ax=grid, label=label_of(array))
@@ -121,11 +109,7 @@ def _draw(axes: Axes, part: xr.Dataset, variable: str, whole: xr.DataArray) -> A
             axes.set_yticks(whole.flag_values, whole.flag_meanings.split())
         elif not np.isfinite(array).any():
             axes.text(
-                0.5,
-                0.5,
-                "infinite" if np.isinf(array).any() else "no values",
-                transform=axes.transAxes,
-                ha="center",
+                0.5, 0.5, "infinite" if np.isinf(array).any() else "no values", transform=axes.transAxes, ha="center"
             )
         axes.grid()
         return None
@@ -133,16 +117,11 @@ def _draw(axes: Axes, part: xr.Dataset, variable: str, whole: xr.DataArray) -> A
     y, finite = array[dims[0]], whole.where(np.isfinite(whole))
     axes.set(ylabel=label_of(y), yscale=_scale(y))
     if flags:
-        colours: Any = {
-            "cmap": ListedColormap(_FLAG_COLOURS),
-            "norm": Normalize(-0.5, len(_FLAG_COLOURS) - 0.5),
-        }
+        colours: Any = {"cmap": ListedColormap(_FLAG_COLOURS), "norm": Normalize(-0.5, len(_FLAG_COLOURS) - 0.5)}
     else:
         limits = (float(finite.min()), float(finite.max())) if finite.count() else (0, 1)
         colours = {"norm": (LogNorm if _scale(whole) == "log" else Normalize)(*limits)}
-    mesh = axes.pcolormesh(
-        _edges(x.values), _edges(y.values), array.transpose(*dims), rasterized=True, **colours
-    )
+    mesh = axes.pcolormesh(_edges(x.values), _edges(y.values), array.transpose(*dims), rasterized=True, **colours)
     if y.name == "omega" and "lock_in" in part and part.lock_in.dims == x.dims:
         axes.set_ylim(axes.get_ylim())
         axes.plot(x, part.lock_in, color="black", linewidth=1, label="lock-in frequency")

@@ -74,31 +74,16 @@ def label_of(array: xr.DataArray) -> str:
 
 def label_ends(axes: Axes, ends: Sequence[float], labels: Sequence[str], heading: str) -> None:
     """Name curves in the right margin, moved apart where they crowd, with a leader to each."""
-    heights = (axes.transScale + axes.transLimits).transform([(axes.get_xlim()[1], end) for end in ends])[
-        :, 1
-    ]
+    heights = (axes.transScale + axes.transLimits).transform([(axes.get_xlim()[1], end) for end in ends])[:, 1]
     order, gap = np.argsort(heights), 0.048
     places = heights[order]
     for _ in range(200):
         push = np.maximum(gap - np.diff(places), 0) / 2
         places = np.clip(places + np.append(0, push) - np.append(push, 0), 0.01, 0.98)
-    leader = {
-        "arrowstyle": "-",
-        "linewidth": 0.4,
-        "color": GREY,
-        "shrinkA": 0,
-        "shrinkB": 0,
-        "relpos": (0, 0.5),
-    }
+    leader = {"arrowstyle": "-", "linewidth": 0.4, "color": GREY, "shrinkA": 0, "shrinkB": 0, "relpos": (0, 0.5)}
     for i, place in zip(order, places, strict=True):
         axes.annotate(
-            labels[i],
-            (1, heights[i]),
-            (1.04, place),
-            "axes fraction",
-            va="center",
-            fontsize=8,
-            arrowprops=leader,
+            labels[i], (1, heights[i]), (1.04, place), "axes fraction", va="center", fontsize=8, arrowprops=leader
         )
     axes.text(1.04, 1.03, heading, transform=axes.transAxes, va="bottom")
 

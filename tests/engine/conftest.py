@@ -1,0 +1,52 @@
+import pytest
+
+import pllsweep as pll
+
+SMALL = """
+[loop]
+filter = "lead-lag"
+detector = "sin"
+tau1 = 1.0
+
+[axes]
+tau2 = { start = 0.0, stop = 1.2, num = 7 }
+kvco = { start = 1, stop = 1e3, num = 10, scale = "log" }
+omega = [0.2, 2.0, 20.0]
+
+[compute]
+quantities = ["lock_in", "pull_in", "verdict", "peak_phase"]
+"""
+
+LONG = """
+[loop]
+filter = "lead-lag"
+detector = "tri"
+tau1 = 1.0
+
+[axes]
+tau2 = { start = 0.0, stop = 0.9, num = 100 }
+kvco = { start = 10, stop = 1e4, num = 1000, scale = "log" }
+
+[compute]
+quantities = ["lock_in", "pull_in"]
+"""
+
+
+def _sweep(factory, text):
+    folder = factory.mktemp("sweep")
+    (folder / "sweep.toml").write_text(text)
+    return folder / "sweep.toml", pll.run(
+        folder / "sweep.toml", folder / "whole.zarr", workers=1, progress=False
+    ).load()
+
+
+@pytest.fixture(scope="session")
+def small(tmp_path_factory):
+    """A sweep file, and what an undisturbed run of it gives."""
+    return _sweep(tmp_path_factory, SMALL)
+
+
+@pytest.fixture(scope="session")
+def long(tmp_path_factory):
+    """The same for a sweep of some seconds, which can be interrupted."""
+    return _sweep(tmp_path_factory, LONG)

@@ -1,0 +1,68 @@
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from matplotlib.image import imread
+
+import pllsweep as pll
+from pllsweep.plots import diagrams
+from pllsweep.plots.stores import overview
+from pllsweep.plots.transients import slip_indices
+from support import PAPER_PI, ROOT, axis, reference
+
+
+def test_every_figure_is_drawn_from_right_data(cli):
+    assert cli("figures --out made").code == 0
+    for name in [*(f"fig{number:02}" for number in range(3, 14)), "approximations", "averaging"]:
+        assert imread(f"made/{name}.png").std() > 0.05 and Path(f"made/{name}.pdf").read_bytes().startswith(b"%PDF")
+    stores = {("pi", "sin"): 5, ("pi", "tri"): 6, ("lead-lag", "sin"): 9, ("lead-lag", "tri"): 10}
+    data = {key: xr.open_zarr(f"made/fig{number:02}.zarr").load() for key, number in stores.items()}
+    rows = [
+        row for row in reference("lock_in") if row["tau1"] == 1 and row["tau2"] != 0.01 and 0.1 <= row["kvco"] <= 1e5
+    ]
+    for row in rows:
+        lock_in = data[row["filter"], row["detector"]].lock_in
+        assert float(lock_in.loc[row["tau2"], row["kvco"]]) == pytest.approx(row["lock_in"], rel=1e-8)
+    assert len(rows) > 80
+
+    left, right = diagrams.lock_in_diagram(data["pi", "sin"], "").axes
+    assert (left.get_xlim(), right.get_xlim(), right.get_xscale()) == ((0, 1), (1, 1e5), "log")
+    assert len(left.lines) == 11 and right.lines[0].get_ydata()[-1] == pytest.approx(np.sqrt(1e5 / 2) / 1e5)
+
+    Path("made/sweeps/fig05.toml").write_text("edited")
+    assert cli("figures --out made --only 5").code == 0 and Path("made/sweeps/fig05.toml").read_text() == "edited"
+    assert list(tomllib.loads(Path("made/sweeps/map.toml").read_text())["axes"]) == ["tau2", "kvco_over_tau1", "omega"]
+    assert {path.name for path in (ROOT / "sweep" / "sweeps").glob("*.toml")} == {
+        path.name for path in Path("made/sweeps").iterdir()
+    }
+
+
+@pytest.mark.parametrize(
+    "sizes, panels, curves, maps",
+    [((1, 20, 1), 1, 1, 0), ((4, 20, 1), 1, 4, 0), ((15, 20, 1), 1, 0, 1), ((15, 20, 2), 2, 0, 1)],
+)
+def test_the_shape_of_the_data_chooses_the_plot(sizes, panels, curves, maps):
+    tau2, kvco, amplitude = (
+        xr.DataArray(values := np.linspace(1, 2, size), {name: values})
+        for name, size in zip(("tau2", "kvco", "amplitude"), sizes, strict=True)
+    )
+    figure = overview(pll.ranges(pll.Loop(pll.PI(1, tau2), pll.Sine(amplitude), kvco)), "lock_in", {})
+    assert (len(figure.axes) - maps, len(figure.axes[0].lines), len(figure.axes[0].collections)) == (
+        panels,
+        curves,
+        maps,
+    )
+
+
+def test_a_verdict_map_carries_the_lock_in_curve():
+    loop = pll.Loop(pll.PI(1, 0.5), pll.Sine(), axis("kvco", np.geomspace(1, 100, 9)))
+    data = pll.step(loop, axis("omega", np.linspace(0, 20, 30))).merge(pll.ranges(loop))
+    figure = overview(data, "verdict", {})
+    assert [text.get_text() for text in figure.legends[0].texts] == ["locked", "slipped", "lock-in frequency"]
+
+
+@pytest.mark.parametrize("omega, slips", [(60.389, 0), (61.609, 1), (183, 54)])
+def test_each_slip_is_marked_once(omega, slips):
+    assert slip_indices(pll.trajectory(PAPER_PI, omega, np.linspace(0, 2, 6000)).phase.values, 2 * np.pi).size == slips
