@@ -15,6 +15,7 @@ from pllsweep.kernels.simd.lanes import WIDTH
 from pllsweep.kernels.stepping.cache import loaded
 from pllsweep.kernels.stepping.driver import build
 from pllsweep.kernels.stepping.solve import Stepping, solve
+from pllsweep.kernels.stepping.stepper import Recipe
 
 from .harness import Suite, ready
 from .machine import multiply_adds
@@ -29,7 +30,7 @@ class CountedRun(Run):
 
 def _operations_per_step() -> int:
     """In the optimised code of the kernel that was loaded last."""
-    kernel = build(list(loaded)[-1], "counted")
+    kernel = build([key for key in loaded if isinstance(key, Recipe)][-1], "counted")
     body = re.search(
         r"^define [^\n]*@advance.*?^}", kernel.inspect_llvm(kernel.signatures[0]), re.MULTILINE | re.DOTALL
     )

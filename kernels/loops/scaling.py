@@ -23,47 +23,57 @@ class Family:
     rate: Array
 
 
+@dataclass(frozen=True)
+class _Gains:
+    """The loop gains top / bottom of some points."""
+
+    which: Array
+    top: Array
+    bottom: Array
+
+    def parts(self, *masks: Array) -> Iterator["_Gains"]:
+        """The points of each mask that has any."""
+        for mask in masks:
+            if mask.all():
+                yield self
+            elif mask.any():
+                yield _Gains(*(take(rows, np.flatnonzero(mask)) for rows in (self.which, self.top, self.bottom)))
+
+
 def families(numerator: Array, denominator: Array, shape: Shape) -> Iterator[Family]:
     """Sort loops by what their filters really are, however they were written. Any that overflow are left out."""
-    for which, top, bottom in _by_order(numerator, denominator):
-        rest = np.ones(which.size, bool)
+    for gains in _by_order(_Gains(np.arange(numerator.shape[1]), numerator, denominator)):
+        top, bottom = gains.top, gains.bottom
+        integrates, second_order = bottom[0] == 0, np.zeros(gains.which.size, bool)
         if len(bottom) == 2:
             passive = (top[0] > 0) & (top[1] >= 0) & (top[1] * bottom[0] <= top[0] * (1 + 1e-15))
-            pi, lead_lag = (bottom[0] == 0) & shape.two_zeros, (bottom[0] > 0) & shape.unimodal
-            for part in _nonempty(passive & pi, passive & lead_lag):
-                yield Family(which[part], *planar(take(top, part), take(bottom, part), shape.take(which[part])))
-                rest[part] = False
-        for part in _nonempty(rest & (bottom[0] == 0), rest & (bottom[0] != 0)):
-            yield Family(which[part], *_observer_form(take(top, part), take(bottom, part), shape.take(which[part])))
+            second_order = passive & (integrates & shape.two_zeros | (bottom[0] > 0) & shape.unimodal)
+        for form, mask in ((planar, second_order), (_observer_form, ~second_order)):
+            for part in gains.parts(mask & integrates, mask & ~integrates):
+                yield Family(part.which, *form(part.top, part.bottom, shape.take(part.which)))
 
 
-def _nonempty(*masks: Array) -> Iterator[Array]:
-    return (np.flatnonzero(mask) for mask in masks if mask.any())
-
-
-def _by_order(numerator: Array, denominator: Array) -> Iterator[tuple[Array, Array, Array]]:
-    """Groups of one order, with a monic denominator, free of leading zeros and of factors s that cancel."""
-    rows = len(denominator)
-    lowest, highest = np.zeros((2, denominator.shape[1]), np.int8)
-    for power in range(rows):
-        lowest += (lowest == power) & (numerator[power] == 0) & (denominator[power] == 0)
-        highest[denominator[power] != 0] = power
-    kind = lowest * np.int8(rows) + highest
-    for code in np.flatnonzero(np.bincount(kind)):
-        which, (low, high) = np.flatnonzero(kind == code), divmod(code, rows)
-        top, bottom = (take(part[low : high + 1], which) for part in (numerator, denominator))
-        top, bottom = top / bottom[-1], bottom / bottom[-1]
-        if not (sound := np.isfinite(top.sum(axis=0) + bottom.sum(axis=0)) & (top[0] != 0)).all():
-            which, top, bottom = (take(part, sound) for part in (which, top, bottom))
-        if high == low:  # a plain gain g is the lead-lag filter g(g + s)/(g + s)
-            top, bottom = np.array([top[0] * np.abs(top[0]), top[0]]), np.array([np.abs(top[0]), bottom[0]])
-        if len(bottom) > 2:
-            reducible, small_top, small_bottom = _first_order_part(top, bottom)
-            for part in _nonempty(reducible):
-                yield which[part], take(small_top, part), take(small_bottom, part)
-            which, top, bottom = (take(part, ~reducible) for part in (which, top, bottom))
-        if which.size:
-            yield which, top, bottom
+def _by_order(gains: _Gains) -> Iterator[_Gains]:
+    """Groups of one order, with a monic denominator, free of leading zeros and of factors that cancel."""
+    top, bottom = gains.top, gains.bottom
+    if len(bottom) > 1:
+        shorter, common_zero = bottom[-1] == 0, (top[0] == 0) & (bottom[0] == 0)
+        if (shorter | common_zero).any():
+            for mask, rows in ((shorter, slice(-1)), (common_zero & ~shorter, slice(1, None))):
+                for part in gains.parts(mask):
+                    yield from _by_order(_Gains(part.which, part.top[rows], part.bottom[rows]))
+            for part in gains.parts(~shorter & ~common_zero):
+                yield from _by_order(part)
+            return
+    top, bottom = top / bottom[-1], bottom / bottom[-1]
+    if len(bottom) == 1:  # a plain gain g is the lead-lag filter g(g + s)/(g + s)
+        top, bottom = np.array([top[0] * np.abs(top[0]), top[0]]), np.array([np.abs(top[0]), bottom[0]])
+    sound = np.isfinite(top).all(axis=0) & np.isfinite(bottom).all(axis=0) & (top[0] != 0)
+    if len(bottom) > 2:
+        reducible, *reduced = _first_order_part(top, bottom)
+        yield from _Gains(gains.which, *reduced).parts(sound & reducible)
+        sound &= ~reducible
+    yield from _Gains(gains.which, top, bottom).parts(sound)
 
 
 def _first_order_part(top: Array, bottom: Array) -> tuple[Array, Array, Array]:

@@ -90,16 +90,16 @@ class Limits:
         return self._where_stable(search)
 
     def _step_limit(self, kind: StepKind) -> Range:
-        loops, ceiling = self.loops, self.hold_in.value
+        loops = self.loops
         if isinstance(loops, Linear):
             if self.method == "separatrix":
                 return self._missing(Status.NOT_APPLICABLE)
             return self._where_stable(
-                lambda some, which: simulated_limit(Bench(some), kind.origin, ceiling[which], self.rtol)
+                lambda some, which: simulated_limit(Bench(some), kind.origin, self.hold_in.value[which], self.rtol)
             )
         if self.method != "simulate":
             return self._retried(partial(step_limit, kind=kind))
-        found = simulated_limit(PlanarBench(loops), kind.origin, ceiling, self.rtol)
+        found = simulated_limit(PlanarBench(loops), kind.origin, self.hold_in.value, self.rtol)
         return Range.of(found.value, found.error, self._limit_if_undamped(found.status))
 
     def _retried(self, search: Callable[..., Range]) -> Range:

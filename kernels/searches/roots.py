@@ -1,14 +1,21 @@
 """Roots of many functions at once. Each point's iteration depends on that point alone."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numba import from_dtype, types
 
-from ..arrays import Array, Values, spread, take
+from ..arrays import Array, Values
+from ..stepping.cache import compiled
 
 _ITERATIONS = 120
+
+# A search: its limits and bracket, the place to try, and the last place, values and strides, the latest first.
+_FIELDS = "first last low high bracketed x slope error x1 f1 f2 inverse1 stride1 stride2"
+_SEARCH = np.dtype([(name, float) for name in _FIELDS.split()])
 
 
 @dataclass(frozen=True)
@@ -37,54 +44,70 @@ def falling_root(
     A last correction is accepted unseen if the secant and the parabola agree on it, and it is below `trust` times
     the distance to the limits, where the function need not be smooth.
     """
-    size = guess.size
-    root = Root(np.full(size, np.nan), np.full(size, np.nan), spread(slope, size))
-    first, last = low, high
-    which, x, slope = np.arange(size), guess, root.slope.copy()
-    low, high, bracketed = spread(low, size), spread(high, size), np.zeros(size, bool)
-    x1 = f1 = f2 = inverse1 = np.full(size, np.nan)
-    stride1 = stride2 = np.full(size, np.inf)
-    for _ in range(_ITERATIONS):
+    searches, which, x = np.empty(guess.size, _SEARCH), np.arange(guess.size), guess.astype(float)
+    searches["first"], searches["last"], searches["slope"] = low, high, slope
+    advance = compiled(_advance, _SIGNATURE)
+    for iteration in range(_ITERATIONS):
         if not which.size:
             break
-        f, noise = function(x, which)
-        with np.errstate(all="ignore"):
-            positive = f > 0
-            low, high, bracketed = (np.where(positive, x, low), np.where(positive, high, x), bracketed | ~positive)
-            inverse = (x - x1) / (f - f1)  # divided differences of x over f
-            measured = inverse < 0
-            slope = np.where(measured, 1 / inverse, slope)
-            secant = -f / slope
-            bend = f * f1 * (inverse - inverse1) / (f - f2)
-            curved = measured & (np.abs(bend) < 0.5 * np.abs(secant))
-            move = np.where(curved, secant + bend, secant)
+        f, noise = (np.ascontiguousarray(part, float) for part in function(x, which))
+        assert f.shape == noise.shape == x.shape
+        left = advance(searches, which, x, f, noise, iteration == 0, rtol, atol, trust)
+        which, x = which[:left], x[:left]
+    searches["x"][which] = np.nan
+    return Root(*(searches[name].copy() for name in ("x", "error", "slope")))
 
-            tolerance = atol + rtol * np.abs(x)
-            trusted = curved & (np.abs(move) < trust * np.minimum(x - take(first, which), take(last, which) - x))
-            error = np.where(trusted, 4 * np.abs(bend), np.abs(move))
-            inside = (x + move >= low) & (x + move <= high)
-            converged = inside & (error < tolerance) & measured
-            closed = high - low <= np.where(bracketed, tolerance, 0)
-            done = converged | closed | np.isnan(f)
-            answer = np.where(converged, x + move, np.where(np.isnan(f), np.nan, (low + high) / 2))
-            error = np.where(converged, error, high - low) + np.where(np.isfinite(f) & (low < high), noise / -slope, 0)
 
-            # Bisect when interpolation leaves the bracket or creeps. The upper limit is tried only when needed.
-            least = np.where(measured, 0, np.where(np.isfinite(stride1), 4 * stride1, 2 * tolerance))
-            following = x + np.where(positive, 1, -1) * np.maximum(np.abs(move), least)
-            creeps = (np.abs(move) > 0.5 * stride2) & bracketed
-            lost = ~((following > low) & (following < high)) | creeps
-            following = np.where(lost, np.where(bracketed, (low + high) / 2, high), following)
-        finished = which[done]
-        root.x[finished], root.error[finished], root.slope[finished] = answer[done], error[done], slope[done]
+_FLAT = types.float64[::1]
+_SIGNATURE = types.int64(from_dtype(_SEARCH)[::1], types.int64[::1], *[_FLAT] * 3, types.boolean, *[types.float64] * 3)
 
-        seen = np.isfinite(f)
-        state: tuple[Any, ...] = (
-            *(which, following, slope, low, high, bracketed, np.abs(following - x), stride1),
-            *(np.where(seen, new, old) for new, old in ((x, x1), (f, f1), (f1, f2), (inverse, inverse1))),
-        )
-        if finished.size:
-            going = np.flatnonzero(~done)
-            state = tuple(part.take(going) for part in state)
-        which, x, slope, low, high, bracketed, stride1, stride2, x1, f1, f2, inverse1 = state
-    return root
+
+def _advance(
+    searches: Any, which: Any, places: Any, values: Any, noise: Any, new: bool, rtol: float, atol: float, trust: float
+) -> int:
+    """Take in one value for each search. Count those that go on, and move them to the front of the arrays."""
+    left = 0
+    for i in range(which.size):
+        s, x, f = searches[which[i]], places[i], values[i]
+        if new:
+            s.low, s.high, s.bracketed, s.stride1, s.stride2 = s.first, s.last, 0, math.inf, math.inf
+            s.x1 = s.f1 = s.f2 = s.inverse1 = s.error = math.nan
+        if math.isnan(f):
+            s.x = math.nan
+            continue
+        if f > 0:
+            s.low = x
+        else:
+            s.high, s.bracketed = x, 1
+
+        # Inverse quadratic interpolation, by divided differences of x over f.
+        inverse = (x - s.x1) / (f - s.f1)
+        measured = inverse < 0
+        if measured:
+            s.slope = 1 / inverse
+        move, bend = -f / s.slope, f * s.f1 * (inverse - s.inverse1) / (f - s.f2)
+        error = abs(move)
+        if measured and abs(bend) < 0.5 * abs(move):
+            move += bend
+            error = 4 * abs(bend) if abs(move) < trust * min(x - s.first, s.last - x) else abs(move)
+
+        tolerance, blur = atol + rtol * abs(x), noise[i] / -s.slope if math.isfinite(f) and s.low < s.high else 0.0
+        if measured and error < tolerance and s.low <= x + move <= s.high:
+            s.x, s.error = x + move, error + blur
+            continue
+        if s.high - s.low <= s.bracketed * tolerance:
+            s.x, s.error = (s.low + s.high) / 2, s.high - s.low + blur
+            continue
+
+        # Until a slope is measured, strides grow. If they leave the bracket or creep, bisect; or, if no sign
+        # change is known yet, try the upper limit.
+        least = 0.0 if measured else 2 * tolerance if new else 4 * s.stride1
+        following = x + (1 if f > 0 else -1) * max(abs(move), least)
+        if not s.low < following < s.high or (s.bracketed and abs(move) > 0.5 * s.stride2):
+            following = (s.low + s.high) / 2 if s.bracketed else s.high
+        s.stride1, s.stride2 = abs(following - x), s.stride1
+        if math.isfinite(f):
+            s.x1, s.f1, s.f2, s.inverse1 = x, f, s.f1, inverse
+        which[left], places[left] = which[i], following
+        left += 1
+    return left

@@ -12,7 +12,7 @@ import pickle
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -29,38 +29,60 @@ _log = logging.getLogger("pllsweep")
 _SOURCES = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).parents[1].rglob("*.py"))))).hexdigest()
 _DIGEST_SIZE = 32
 
-loaded: dict[Recipe, Any] = {}
+loaded: dict[Hashable, Any] = {}
 _lock = threading.Lock()
 
 
 def kernel(recipe: Recipe) -> Callable[..., bool]:
     """The driver for a problem: from memory, from disk, or newly compiled."""
-    if recipe not in loaded:
+
+    def build(name: str) -> Any:
+        from . import driver
+
+        return driver.build(recipe, name)
+
+    return _fetch(recipe, type(recipe.problem).__name__.lower(), build)
+
+
+def compiled(function: Any, signature: Any) -> Callable[..., Any]:
+    """A plain Numba function of the kernels, kept in the same way. It does not check its arguments."""
+    return _fetch(
+        (function.__module__, function.__code__.co_name),
+        function.__module__.rpartition(".")[2],
+        lambda name: jit(function, signature, name),
+    )
+
+
+def jit(function: Any, signature: Any, name: str) -> Any:
+    # Machine code from the cache shares one symbol table, so each kernel needs a name of its own.
+    function.__name__ = function.__qualname__ = name
+    return numba.njit(signature, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)(function)
+
+
+def _fetch(key: Hashable, title: str, build: Callable[[str], Any]) -> Any:
+    if key not in loaded:
         with _lock:
-            if recipe not in loaded:
-                loaded[recipe] = _load_or_build(recipe)
-    return loaded[recipe].entry_point
+            if key not in loaded:
+                loaded[key] = _load_or_build(key, title, build)
+    return loaded[key].entry_point
 
 
-def _load_or_build(recipe: Recipe) -> Any:
+def _load_or_build(key: Hashable, title: str, build: Callable[[str], Any]) -> Any:
     processor = cpu_target.target_context.codegen().magic_tuple()
     versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__, str(numba.config.OPT))
-    digest = hashlib.sha256(repr((recipe, _SOURCES, processor, versions)).encode()).hexdigest()
-    name = f"{type(recipe.problem).__name__.lower()}_{digest[:32]}"
+    name = f"{title}_{hashlib.sha256(repr((key, _SOURCES, processor, versions)).encode()).hexdigest()[:32]}"
     for folder in _folders():
-        if (compiled := _read(folder / name)) is not None:
-            return compiled
+        if (result := _read(folder / name)) is not None:
+            return result
 
-    from .driver import build
-
-    _log.info("compiling the %s kernel; later runs reuse it", type(recipe.problem).__name__.lower())
-    (compiled,) = build(recipe, name).overloads.values()
-    payload = pickle.dumps(compiled._reduce())
+    _log.info("compiling a kernel (%s); later runs reuse it", title)
+    (result,) = build(name).overloads.values()
+    payload = pickle.dumps(result._reduce())
     for folder in _folders():
         with contextlib.suppress(OSError):  # with nowhere to write, every process compiles for itself
             _write(folder / name, hashlib.sha256(payload).digest() + payload)
             break
-    return compiled
+    return result
 
 
 def _folders() -> Iterator[Path]:

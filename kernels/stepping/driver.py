@@ -14,6 +14,7 @@ from numba.extending import intrinsic
 from ..codes import Stop
 from ..simd.lanes import WIDTH, writing_to
 from ..simd.memory import MAX_ROWS, Memory
+from .cache import jit
 from .stepper import Recipe, advance, begin, running
 
 _STEPS_PER_CALL = 20_000  # some tens of milliseconds, after which Python may notice an interrupt
@@ -146,6 +147,4 @@ def build(recipe: Recipe, name: str) -> Any:
         owner[WIDTH] = following
         return False
 
-    # Machine code from the cache shares one symbol table, so each kernel needs a name of its own.
-    drive.__name__ = drive.__qualname__ = name
-    return numba.njit(_SIGNATURE, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)(drive)
+    return jit(drive, _SIGNATURE, name)

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -73,7 +73,7 @@ class FlatLoops:
         places, loops = self.valid()
         if places.size:
             for family in families(*loops.polynomials(), loops.shape()):
-                yield Family(places[family.which], family.loops, family.rate)
+                yield family if loops is self else replace(family, which=places[family.which])
 
 
 def grid_shape(*parameters: Any) -> tuple[int, ...]:

@@ -122,10 +122,11 @@ class RangeRequest:
         shape = grid_shape(*loop._parameters().values())
         flat = FlatLoops.of(loop, shape)
         results = {name: VARIABLES[name].blank(flat.size) for name in self.names}
-        for block in blocks(flat.size, 1 << 16):
+        for block in blocks(flat.size, 1 << 15):
             part = flat.take(block)
             for family in part.families():
-                limits, places = Limits(family.loops, self.method, self.rtol), block.start + family.which
+                limits = Limits(family.loops, self.method, self.rtol)
+                places = block if family.which.size == part.size else block.start + family.which
                 unit = family.rate / take(part.harmonic, family.which)
                 for quantity in self.quantities:
                     if self.signals:

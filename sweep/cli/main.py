@@ -11,12 +11,12 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from ..model.forms import StatementError
-from .parser import flag, parse
+from .parser import LOOP_COMMANDS, flag, parse
 
 FAILED, BAD_INPUT = 1, 2
 
 _HOMES = {
-    **dict.fromkeys(("ranges", "step", "portrait", "design"), "loops"),
+    **dict.fromkeys(LOOP_COMMANDS, "loops"),
     **dict.fromkeys(("run", "status", "plot", "export"), "stores"),
     "figures": "figures",
 }

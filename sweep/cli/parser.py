@@ -12,6 +12,7 @@ from ..model.vocabulary import LISTS, NUMBERS, OPTIONS, STEP, WORDS, Term
 _PAPER = "--filter pi --detector sin --kvco 250 --tau1 63.3ms --tau2 22.5ms"
 _BOARD = "--filter lead-lag --detector xor --amplitude 2.5V --kvco 150Hz/V --divider 32"
 
+LOOP_COMMANDS = ("ranges", "step", "portrait", "design")
 COMMANDS = {
     "ranges": (
         "hold-in, pull-in and lock-in of a loop, or of a table of loops",
@@ -76,7 +77,7 @@ def _add_loop(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_loop_commands(parsers: dict[str, argparse.ArgumentParser]) -> None:
-    ranges, step, portrait, design = (parsers[name] for name in ("ranges", "step", "portrait", "design"))
+    ranges, step, portrait, design = (parsers[name] for name in LOOP_COMMANDS)
     for parser in (ranges, step):
         parser.add_argument("--quantities", nargs="+", metavar="NAME", help="compute only these")
         parser.add_argument("--model", metavar="NAME", help="phase (the default), or signal, which needs --vco-free")
@@ -151,12 +152,11 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     }
     for name in ("ranges", "step", "design", "status", "run"):
         parsers[name].add_argument("--json", action="store_true", help="print one JSON object, in rad/s and seconds")
-    _add_loop_commands(parsers)
-    _add_store_commands(parsers)
 
     words = list(words) or ["--help"]
     if not words[0].startswith("-"):
         words[0] = choose("command", words[0], COMMANDS)
+        (_add_loop_commands if words[0] in LOOP_COMMANDS else _add_store_commands)(parsers)
         words[1:] = _tidied(
             words[1:], [name for action in parsers[words[0]]._actions for name in action.option_strings]
         )

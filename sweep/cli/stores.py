@@ -7,9 +7,10 @@ from typing import Any
 
 from tqdm import tqdm
 
+from ..engine.layout import State
 from ..engine.run import Placement, run_sweep
 from ..engine.status import Survey
-from ..engine.store import State, Store
+from ..engine.store import Store
 from ..engine.sweep import Sweep
 from ..model.parameters import choose
 from ..model.statement import read_number

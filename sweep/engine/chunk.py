@@ -9,8 +9,9 @@ from ..analysis.grid import Arrays
 from ..analysis.variables import VARIABLES
 from ..kernels.interrupt import checkpoint
 from .encoding import write
+from .layout import Layout
 from .reuse import Source
-from .store import Layout, unwritable
+from .store import unwritable
 from .sweep import Sweep
 
 

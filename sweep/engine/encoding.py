@@ -1,6 +1,6 @@
 """A chunk's file: its values in C order, then Zstandard, then a CRC-32C of that, as Zarr 3 specifies.
 
-Zarr declares these codecs and reads the files. We write them with the same libraries but not through Zarr's arrays,
+Zarr reads these files. We write them with the libraries that it uses, but not through its arrays,
 whose milliseconds for each chunk, spent holding the interpreter's lock, are a fifth of a verdict map's time.
 """
 
@@ -10,24 +10,22 @@ from pathlib import Path
 import google_crc32c
 import numpy as np
 from numcodecs import Zstd
-from zarr.codecs import Crc32cCodec, ZstdCodec
 
 from ..kernels.arrays import Array
 
 _LEVEL = 1
-CODECS = (ZstdCodec(level=_LEVEL), Crc32cCodec())
-
-
-def fill_value(dtype: np.dtype) -> float:
-    """What an unwritten chunk reads as: NaN, or the status `pending`."""
-    return np.nan if dtype.kind == "f" else 0
+CODECS = [
+    {"name": "bytes", "configuration": {"endian": "little"}},
+    {"name": "zstd", "configuration": {"level": _LEVEL, "checksum": False}},
+    {"name": "crc32c"},
+]
 
 
 def encode(values: Array, shape: tuple[int, ...]) -> bytes:
     """A chunk at the edge of the grid is filled out to the full `shape`."""
     if values.shape != shape:
         missing = [(0, full - size) for full, size in zip(shape, values.shape, strict=True)]
-        values = np.pad(values, missing, constant_values=fill_value(values.dtype))
+        values = np.pad(values, missing)
     packed = bytes(Zstd(_LEVEL).encode(np.ravel(values).astype(values.dtype.newbyteorder("<"), copy=False)))
     return packed + google_crc32c.value(packed).to_bytes(4, "little")
 

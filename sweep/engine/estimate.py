@@ -9,7 +9,7 @@ import numpy as np
 from ..analysis.variables import VARIABLES
 from .chunk import Chunk
 from .encoding import encode
-from .store import Layout
+from .layout import Layout
 from .sweep import Sweep
 
 _SAMPLES, _PATIENCE = 12, 1.5

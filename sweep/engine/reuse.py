@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
 
 from ..analysis.grid import Arrays
 from ..kernels.arrays import Array
 from ..model.vocabulary import STEP
 from .job import Job
-from .store import Layout, State, Store
+from .layout import Layout, State
+from .store import Store, open_array
 from .sweep import Sweep, value_differences
 
 
@@ -32,7 +32,7 @@ class Source:
     def fill(self, results: Arrays) -> Array:
         """Copy from the old chunks that are whole, and say which points that gave."""
         known = np.zeros([place.size for place in self.places.values()], bool)
-        arrays: dict[str, Any] = {name: zarr.open_array(self.store / name, mode="r") for name in results}
+        arrays: dict[str, Any] = {name: open_array(self.store, name) for name in results}
         old_axes, sides = (
             list(self.layout.job.sizes),
             dict(zip(self.layout.job.sizes, self.layout.shape, strict=True)),

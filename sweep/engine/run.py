@@ -13,10 +13,11 @@ import xarray as xr
 
 from . import schedulers
 from .chunk import Chunk
+from .layout import Layout, State, layouts_for
 from .progress import Progress
 from .reuse import Source, sources
 from .slurm import slurm_client, slurm_options
-from .store import Layout, State, Store, layouts_for, unwritable
+from .store import Store, unwritable
 from .sweep import Sweep
 
 _Path = str | os.PathLike[str]

@@ -4,11 +4,11 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
-import zarr
 
 from ..analysis.variables import VARIABLES
 from .encoding import is_sound
-from .store import State, Store
+from .layout import State
+from .store import Store, open_array
 
 
 @dataclass(frozen=True)
@@ -47,12 +47,12 @@ class Survey:
 
     def counts(self, store: Store) -> dict[str, dict[str, int]]:
         """For each status variable, how many points have each status. All of an unfinished chunk's are pending."""
-        group, counts = zarr.open_group(store.path, mode="r"), {}
+        counts = {}
         for layout, states in zip(store.layouts, self.states, strict=True):
             for name in layout.job.statuses:
-                total, array = np.zeros(128, np.int64), group[name]
+                total, array = np.zeros(128, np.int64), open_array(store.path, name)
                 for number in (number for number, state in enumerate(states) if state is State.DONE):
-                    total += np.bincount(np.ravel(array[layout.region(number)]), minlength=total.size)  # type: ignore[index,arg-type]
+                    total += np.bincount(np.ravel(array[layout.region(number)]), minlength=total.size)
                 total[0] += layout.job.points - total.sum()
                 counts[name] = {VARIABLES[name].readable(code): int(total[code]) for code in np.flatnonzero(total)}
         return counts

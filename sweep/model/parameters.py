@@ -59,6 +59,8 @@ def checked(name: str, value: Any, allowed: Allowed) -> Parameter:
 
 def choose(what: str, given: Any, choices: Iterable[str]) -> str:
     """One of a few names, whatever its letter case or its hyphens."""
+    if isinstance(given, str) and given in (choices := tuple(choices)):
+        return given
     names = {plain_name(choice): choice for choice in choices}
     if isinstance(given, str) and plain_name(given) in names:
         return names[plain_name(given)]

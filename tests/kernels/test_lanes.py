@@ -8,7 +8,7 @@ import pytest
 import pllsweep as pll
 from pllsweep.kernels.simd import functions
 from pllsweep.kernels.simd.lanes import WIDTH, Mask
-from pllsweep.kernels.stepping import cache, driver
+from pllsweep.kernels.stepping import cache, driver, stepper
 from support import PAPER_LEAD_LAG, PAPER_PI, assert_same_values
 
 
@@ -48,9 +48,10 @@ def test_the_stepper_is_vector_code(monkeypatch):
     pll.trajectory(PAPER_PI, 50, [0.1], integrator="rk4", dt=1e-3)
     pll.step(PAPER_PI, 50)
     pll.ranges(pll.Loop(PAPER_LEAD_LAG.filter, pll.Triangle(), 250), "lock_in")
-    assert len(cache.loaded) == 4
+    recipes = [key for key in cache.loaded if isinstance(key, stepper.Recipe)]
+    assert len(recipes) == 4
     register = {32: "zmm", 16: "ymm", 8: "xmm"}[WIDTH]
-    for recipe in cache.loaded:
+    for recipe in recipes:
         kernel = driver.build(recipe, "inspected")
         body = re.search(
             r"^_?advance:.*?\.Lfunc_end", kernel.inspect_asm(kernel.signatures[0]), re.MULTILINE | re.DOTALL

@@ -62,7 +62,7 @@ def errors(method, detector, steps, span):
 
 
 @pytest.mark.parametrize("detector", [Detector(), SineMixer()], ids=["autonomous", "forced"])
-@pytest.mark.parametrize("method, order, steps", [(Rk4(), 4, 128), (Dop853(), 8, 20), (Rodas5(), 5, 96)], ids=str)
+@pytest.mark.parametrize("method, order, steps", [(Rk4(), 4, 128), (Dop853(), 8, 8), (Rodas5(), 5, 96)], ids=str)
 def test_measured_order(method, order, steps, detector):
     coarse, fine = (errors(method, detector, count, 4.0)[0] for count in (steps, 2 * steps))
     assert np.log2(coarse / fine) == pytest.approx(order, abs=0.25)
