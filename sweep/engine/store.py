@@ -123,7 +123,7 @@ def _build(path: Path, sweep: Sweep, layouts: list[Layout]) -> None:
 def open_array(store: Path, name: str) -> Any:
     import zarr  # which a plain run has no need to wait for
 
-    return zarr.open_array(store / name, mode="r")
+    return zarr.open_group(store, mode="r")[name]  # by the consolidated metadata
 
 
 def unwritable(path: Path, fault: OSError) -> OSError:
