@@ -9,6 +9,7 @@ from ..codes import Status
 from ..loops.batches import Planar
 from ..loops.shapes import hold_level
 from .arcs import separatrix
+from .levels import Levels
 from .ranges import Range
 from .roots import Root, falling_root
 
@@ -22,31 +23,6 @@ class StepKind:
 
 
 LOCK_IN, CONSERVATIVE, PULL_OUT = StepKind(-1.0), StepKind(-1.0, from_saddle=True), StepKind(0.0)
-
-
-class Levels:
-    """The unknown γ = hold · x(2 − x). Equilibria move as √(hold − γ) before they merge, so smoothly in x."""
-
-    def __init__(self, hold: float, rtol: float) -> None:
-        self.hold, self.gap = hold, float(np.clip(rtol / 10, 1e-11, 1e-5))
-        self.top = 1 - np.sqrt(self.gap)
-        self.floor = rtol / 5  # the root finder's own estimate can be small by chance
-
-    def gamma(self, x: Array) -> Array:
-        return self.hold * x * (2 - x)
-
-    def per_x(self, x: Array) -> Array:
-        return 2 * self.hold * (1 - x)
-
-    def x(self, gamma: Array) -> Array:
-        share = np.minimum(gamma / self.hold, 1 - self.gap)
-        return np.minimum(share / (1 + np.sqrt(1 - share)), self.top)
-
-    def read(self, root: Root) -> tuple[Array, Array]:
-        """γ and its error. With no root below hold-in, it is hold-in exactly."""
-        held = root.x >= self.top
-        error = self.per_x(root.x) * root.error + self.hold * root.error**2 + self.floor * self.gamma(root.x)
-        return np.where(held, self.hold, self.gamma(root.x)), np.where(held, self.gap * self.hold, error)
 
 
 def step_limit(loops: Planar, kind: StepKind, rtol: float) -> Range:
@@ -110,9 +86,6 @@ def _lead_lag_root(loops: Planar, kind: StepKind, levels: Levels, rtol: float) -
         free = free * np.minimum(1, 2 * np.sqrt(alpha + beta / 3))
     slope = kick + beta + free / 2
     guess = levels.x(levels.hold * (beta + free + 1.5 * alpha * loops.kappa) / slope)
-    looks = iter([first_look])
-
-    def each_look(x: Array, which: Array) -> tuple[Array, Array]:
-        return next(looks, margin)(x, which)
-
-    return falling_root(each_look, guess, -slope * levels.per_x(guess), 0.0, levels.top, rtol=rtol / 4, trust=1e-3)
+    return falling_root(
+        margin, guess, -slope * levels.per_x(guess), 0.0, levels.top, rtol=rtol / 4, trust=1e-3, at_guess=first_look
+    )

@@ -1,7 +1,6 @@
 """Frequency steps on second-order loops, whose geometry gives evidence much sooner."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from ..codes import Mechanism, Stop, Verdict
 from ..loops.batches import Linear, Planar
 from ..loops.shapes import SineShape
 from ..loops.stability import Trap, energy_trap
+from ..problems.response import Transient
 from ..problems.well import Well
 from ..stepping.solve import Stepping, solve
 from .pull_in import lap, upward_pull_in
@@ -115,5 +115,6 @@ class PlanarBench(Bench):
     def saddle(self, steps: Steps, launch: Launch) -> Values:
         return self.loops.shape.take(steps.index).saddle(launch.inputs["gamma"])
 
-    def transient(self, steps: Steps, launch: Launch, band: Values, **planar: Any) -> dict[str, Array]:
-        return super().transient(steps, launch, band, **{"downhill": 0.0, **planar})
+    def transient(self, steps: Steps, launch: Launch, band: Values, downhill: float = 0.0) -> dict[str, Array]:
+        inputs = {"band": band, "saddle": self.saddle(steps, launch), "downhill": downhill}
+        return self._run(Transient(self.detector, 1, planar=True), steps, launch, inputs)

@@ -14,7 +14,7 @@ from ..codes import Mechanism
 from ..loops.batches import Planar
 from ..loops.shapes import hold_level
 from .arcs import follow, separatrix
-from .lock_in import Levels
+from .levels import Levels
 from .ranges import Range
 from .roots import falling_root
 

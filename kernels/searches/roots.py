@@ -11,6 +11,8 @@ from numba import from_dtype, types
 from ..arrays import Array, Values
 from ..stepping.cache import compiled
 
+Function = Callable[[Array, Array], tuple[Array, Array]]
+
 _ITERATIONS = 120
 
 # A search: its limits and bracket, the place to try, and the last place, values and strides, the latest first.
@@ -28,7 +30,7 @@ class Root:
 
 
 def falling_root(
-    function: Callable[[Array, Array], tuple[Array, Array]],
+    function: Function,
     guess: Array,
     slope: Values,
     low: Values,
@@ -37,12 +39,13 @@ def falling_root(
     rtol: float,
     atol: float = 1e-16,
     trust: float = 0.0,
+    at_guess: Function | None = None,
 ) -> Root:
     """Where `function(x, which)`, taken to be positive at `low`, changes sign: interpolation inside a bracket.
 
     The function returns its values and their errors. It may give −∞ for the sign alone, and NaN for failure.
     A last correction is accepted unseen if the secant and the parabola agree on it, and it is below `trust` times
-    the distance to the limits, where the function need not be smooth.
+    the distance to the limits, where the function need not be smooth. `at_guess` stands in for the first call.
     """
     searches, which, x = np.empty(guess.size, _SEARCH), np.arange(guess.size), guess.astype(float)
     searches["first"], searches["last"], searches["slope"] = low, high, slope
@@ -50,7 +53,8 @@ def falling_root(
     for iteration in range(_ITERATIONS):
         if not which.size:
             break
-        f, noise = (np.ascontiguousarray(part, float) for part in function(x, which))
+        found = at_guess(x, which) if at_guess and not iteration else function(x, which)
+        f, noise = (np.ascontiguousarray(part, float) for part in found)
         assert f.shape == noise.shape == x.shape
         left = advance(searches, which, x, f, noise, iteration == 0, rtol, atol, trust)
         which, x = which[:left], x[:left]

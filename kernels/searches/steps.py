@@ -1,7 +1,6 @@
 """Frequency steps applied to locked loops of any order: the verdict, and the figures of the transient."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -32,8 +31,8 @@ class Steps:
         return self.index.size
 
     def take(self, which: Array | slice) -> "Steps":
-        parts = (take(part, which) for part in (self.index, self.old, self.new))
-        return Steps(*parts, self.stepping.take(which), take(self.carrier_phase, which))  # type: ignore[call-arg]
+        index, old, new, phase = (take(part, which) for part in (self.index, self.old, self.new, self.carrier_phase))
+        return Steps(index, old, new, self.stepping.take(which), phase)
 
 
 @dataclass(frozen=True)
@@ -108,8 +107,7 @@ class Bench:
         found = self.transient(steps, launch, band)
         final = launch.centre[0] + TURN * (np.floor((found["y_0"] - self.saddle(steps, launch)) / TURN) + 1)
         cycles, resting = np.rint((final - launch.centre[0]) / TURN), found["stop"] == Stop.RESTING
-        if (resting & (np.abs(found["y_0"] - final) > 1e-5)).any():  # at another of a rough table's locks
-            elsewhere = resting & (np.abs(found["y_0"] - final) > 1e-5)
+        if (elsewhere := resting & (np.abs(found["y_0"] - final) > 1e-5)).any():  # at another of a rough table's locks
             centre = [np.where(elsewhere, found["y_0"], launch.centre[0]), *launch.centre[1:]]
             trap = replace(launch.trap, radius=np.where(elsewhere, 0, launch.trap.radius))
             found = self.transient(steps, replace(launch, centre=centre, trap=trap), band)
@@ -143,10 +141,10 @@ class Bench:
         """The phase that parts one well from the next."""
         return launch.centre[0] + np.pi
 
-    def transient(self, steps: Steps, launch: Launch, band: Values, **planar: Any) -> dict[str, Array]:
-        patience = 0.0 if planar else np.maximum(200, 2 * self._trap_at_zero.decay_time[steps.index])
-        inputs = {"band": band, "saddle": self.saddle(steps, launch), "patience": patience, **planar}
-        return self._run(Transient(self.detector, self.linear.order, bool(planar)), steps, launch, inputs)
+    def transient(self, steps: Steps, launch: Launch, band: Values) -> dict[str, Array]:
+        patience = np.maximum(200, 2 * self._trap_at_zero.decay_time[steps.index])
+        inputs = {"band": band, "saddle": self.saddle(steps, launch), "patience": patience}
+        return self._run(Transient(self.detector, self.linear.order), steps, launch, inputs)
 
     def _run(self, problem: Response, steps: Steps, launch: Launch, more: dict[str, Values]) -> dict[str, Array]:
         stepping, shape = steps.stepping, self.loops.shape

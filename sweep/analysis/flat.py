@@ -8,8 +8,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..kernels.arrays import Array, Values, blocks, take
+from ..kernels.loops.knots import Knots
 from ..kernels.loops.scaling import Family, families
-from ..kernels.loops.shapes import Knots, Polyline, Shape, SineShape
+from ..kernels.loops.shapes import Polyline, Shape, SineShape
 from ..model.loop import Loop
 
 _Dim = TypeVar("_Dim")

@@ -1,31 +1,19 @@
 """What a frequency step does to a locked loop."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from ..kernels.arrays import Array, Values, take
-from ..kernels.codes import Status, Verdict
-from ..kernels.loops.batches import Planar
-from ..kernels.loops.scaling import Family
-from ..kernels.searches.limits import bench_for
-from ..kernels.searches.paths import rk4_is_unstable
-from ..kernels.searches.planar_steps import PlanarBench
-from ..kernels.searches.signals import MOST_PERIODS, SignalBench, ripple_periods
-from ..kernels.searches.steps import Bench, Steps
+from ..kernels.searches.signals import MOST_PERIODS, ripple_periods
 from ..model.loop import Loop
 from ..model.parameters import Allowed, Parameter, checked
-from .flat import FlatLoops, cut, flatten, grid_shape, tiles
+from .flat import FlatLoops
 from .grid import Arrays, over_grid
 from .options import CARRIER_TOO_FAST, Integration, is_signal_model, names_among, require_loop, scalar
-from .variables import RIPPLE, STEP, TRANSIENT, VARIABLES, variables_of
-
-_STATUS_FROM_VERDICT = np.array(
-    [Status[{"LOCKED": "OK", "SLIPPED": "OK"}.get(verdict.name, verdict.name)] for verdict in Verdict], np.int8
-)
+from .responses import Responses
+from .variables import RIPPLE, STEP, TRANSIENT
 
 
 def step(
@@ -80,13 +68,8 @@ def refuse_hopeless(loop: Loop) -> None:
 
 
 @dataclass(frozen=True)
-class StepRequest:
+class StepRequest(Responses):
     """A checked request, which can be computed for the whole of a grid or for any part of it."""
-
-    quantities: tuple[str, ...]
-    signals: bool
-    integration: Integration
-    settle_band: float
 
     @staticmethod
     def of(
@@ -112,113 +95,8 @@ class StepRequest:
         quantities = tuple(dict.fromkeys(("verdict", *names)))
         return StepRequest(quantities, signals, integration, scalar("settle_band", settle_band, 1e-7, 1.5))
 
-    @property
-    def names(self) -> list[str]:
-        return [name for quantity in self.quantities for name in variables_of(quantity)]
-
     def batch_size(self, loop: Loop) -> int:
         """About how many points make a tenth of a second's work."""
         if self.signals:
             return 1 << 9
         return 1 << 13 if loop.filter._order > 1 or len(self.quantities) > 1 else 1 << 20
-
-    def compute(self, loop: Loop, omega: Any, omega_from: Any = None, carrier_phase: Any = 0.0) -> Arrays:
-        """For parameters that broadcast as NumPy arrays. What depends on the loop alone is worked out once for each."""
-        loop_shape = grid_shape(*loop._parameters().values())
-        shape = np.broadcast_shapes(loop_shape, grid_shape(omega, omega_from, carrier_phase))
-        flat, size = FlatLoops.of(loop, loop_shape), int(np.prod(shape))
-        families, jump = list(flat.families()), omega + omega if omega_from is None else omega - omega_from
-        if self._is_plain_pi_map(flat, families) and shape and np.isfinite(jump).all():
-            unit = (flat.harmonic / families[0].rate).reshape(loop_shape or 1)
-            verdict = PlanarBench(families[0].loops).verdict_grid(jump, unit, self.integration.stepping(1.0))
-            return {"verdict": verdict.reshape(shape)}
-
-        results = {name: VARIABLES[name].blank(size) for name in self.names}
-        for family in families:
-            place, unit = np.full(flat.size, -1), np.full(flat.size, np.nan)
-            harmonic = take(flat.harmonic, family.which)
-            place[family.which], unit[family.which] = np.arange(family.which.size), harmonic / family.rate
-            operands = [place.reshape(loop_shape), unit.reshape(loop_shape), omega, omega_from, carrier_phase]
-            free = take(flat.loop.vco_free, family.which) / family.rate if self.signals else None
-            bench = bench_for(family.loops) if free is None else SignalBench(family.loops.as_linear(), free)
-            for points, steps in self._batches(family, operands, shape):
-                for name, values in self._apply(bench, steps, family.rate, harmonic).items():
-                    results[name][points] = values
-        return {name: values.reshape(shape) for name, values in results.items()}
-
-    def _is_plain_pi_map(self, flat: FlatLoops, families: list[Family]) -> bool:
-        """The common case, whose verdicts are so cheap that sorting the points into batches would cost as much."""
-        if self.quantities != ("verdict",) or self.signals or self.integration.dt or len(families) != 1:
-            return False
-        loops = families[0].loops
-        return (
-            isinstance(loops, Planar)
-            and loops.integrating
-            and loops.size == flat.size
-            and not np.ndim(loops.shape.peak)
-        )
-
-    def _batches(
-        self, family: Family, operands: list[Any], shape: tuple[int, ...]
-    ) -> Iterator[tuple[Array | slice, Steps]]:
-        """The valid steps on a family's loops, a block at a time, and where they are in the grid."""
-        # Lead-lag verdicts share a pull-in search among all the points of a block, so their blocks are long.
-        simple = isinstance(family.loops, Planar) and self.quantities == ("verdict",) and not self.signals
-        start = 0
-        for tile in tiles(shape, 1 << 18 if simple else 1 << 13):
-            sides = tuple(part.stop - part.start for part in tile)
-            place, unit, omega, omega_from, carrier_phase = (cut(operand, tile) for operand in operands)
-            index, new = (np.broadcast_to(part, sides).reshape(-1) for part in (place, omega * unit))
-            old = -new if omega_from is None else np.broadcast_to(omega_from * unit, sides).reshape(-1)
-            stepping = self.integration.stepping(family.rate[index] if self.integration.dt else 1.0)
-            steps = Steps(index, old, new, stepping, flatten(np.mod(carrier_phase, np.pi), sides))
-            valid = np.isfinite(new if omega_from is None and not self.signals else new + old + steps.carrier_phase)
-            if valid.all():
-                yield slice(start, start + index.size), steps
-            elif valid.any():
-                yield start + np.flatnonzero(valid), steps.take(valid)
-            start += index.size
-
-    def _apply(self, bench: Bench, steps: Steps, rate: Array, harmonic: Values) -> Arrays:
-        hopeless = np.zeros(steps.size, bool)
-        if isinstance(bench, SignalBench):
-            hopeless = ripple_periods(bench.linear.take(steps.index), bench.free[steps.index]) > MOST_PERIODS
-        skipped = hopeless
-        if self.integration.dt:
-            skipped = skipped | rk4_is_unstable(
-                bench.linear.take(steps.index), steps.stepping.dt, steps.new - steps.old
-            )
-        if skipped.any():
-            verdict = np.full(steps.size, Verdict.UNDECIDED, np.int8)
-            if not skipped.all():
-                verdict[~skipped] = bench.verdict(steps.take(~skipped))
-        else:
-            verdict = bench.verdict(steps)
-        if self.quantities == ("verdict",):
-            return {"verdict": verdict}
-
-        status = np.where(hopeless, Status.CARRIER_TOO_FAST, _STATUS_FROM_VERDICT[verdict])
-        found = {"verdict": verdict, **{name: np.full(steps.size, np.nan) for name in self.quantities[1:]}}
-        settles = np.flatnonzero(status == Status.OK)
-        if settles.size:
-            for name, values in self._figures(bench, steps.take(settles), rate, harmonic).items():
-                if name in found:
-                    found[name][settles] = values
-        undamped = isinstance(bench.loops, Planar) and bench.loops.integrating & (bench.loops.beta[steps.index] == 0)
-        for name in self.quantities[1:]:
-            answered = np.where(np.isnan(found[name]), Status.UNDECIDED, np.where(undamped, Status.LIMIT, Status.OK))
-            found[f"{name}_status"] = np.where(status == Status.OK, answered, status)
-        return found
-
-    def _figures(self, bench: Bench, steps: Steps, rate: Array, harmonic: Values) -> Arrays:
-        rate, harmonic, found = rate[steps.index], take(harmonic, steps.index), {}
-        # Two runs, since a lightly damped loop shows its peak long before it settles, if it ever does.
-        if "settling_time" in self.quantities:
-            found["settling_time"] = bench.figures(steps, self.settle_band * harmonic).settling / rate
-        if "peak_phase" in self.quantities or "cycles_slipped" in self.quantities:
-            figures = bench.figures(steps, np.inf)
-            found |= {"peak_phase": figures.peak / harmonic, "cycles_slipped": figures.cycles}
-        if isinstance(bench, SignalBench) and any(name in RIPPLE for name in self.quantities):
-            swing, speed = bench.ripple(steps.index, steps.new)
-            found |= {"phase_ripple": swing, "frequency_ripple": speed * rate}
-        return found
