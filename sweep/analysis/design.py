@@ -102,6 +102,7 @@ class _Search:
 
         trail, everywhere = _Trail(miss, size), np.arange(size)
         trail.scan()
+        trail.sift()
         trail.zoom()
         log, solved = trail.solve(self.request.rtol)
         value = start * np.exp(log)
@@ -143,6 +144,13 @@ class _Trail:
         for count in range(1, _REACH + 1):
             for way in last:
                 last[way] = self._try(origin + way * count * _STRIDE, origin + way * (count - 1) * _STRIDE, last[way])
+
+    def sift(self) -> None:
+        """Where the scan met no possible loop, look between its places, near the start."""
+        for log in sorted(np.linspace(-2 * _DECADE, 2 * _DECADE, 513), key=abs):
+            if not (lost := np.isnan(self.nearest)).any():
+                return
+            self._try(np.where(lost, log, np.nan), self.nearest, self.nearest_miss)
 
     def zoom(self) -> None:
         """Finds a peak between two places of the scan, or the edge of the possible loops."""

@@ -11,7 +11,8 @@ from ..kernels.loops.batches import Planar
 from ..kernels.loops.scaling import planar
 from ..kernels.searches import portrait
 from ..model.loop import Loop
-from ..model.parameters import Allowed, checked
+from ..model.statement import read_number
+from ..model.vocabulary import STEP
 from .flat import FlatLoops
 from .options import require_loop
 from .trajectory import Scaled
@@ -34,7 +35,7 @@ def phase_plane(loop: Loop, omega: float) -> xr.Dataset:
     state is between `domain_low` and `domain_high` at its phase. `shared_low` and `shared_high` bound both domains.
     """
     require_loop(loop)
-    omega = checked("omega", omega, Allowed.FINITE)
+    omega = read_number("omega", omega, STEP["omega"])
     if not (isinstance(omega, float) and loop._is_single()):
         raise ValueError("a phase plane is for one loop and one omega, not a grid")
     with np.errstate(all="ignore"):

@@ -8,7 +8,9 @@ import xarray as xr
 
 from ..kernels.searches.signals import MOST_PERIODS, ripple_periods
 from ..model.loop import Loop
-from ..model.parameters import Allowed, Parameter, checked
+from ..model.parameters import Parameter
+from ..model.statement import read_number
+from ..model.vocabulary import STEP as STEP_TERMS
 from .flat import FlatLoops
 from .grid import Arrays, over_grid
 from .options import CARRIER_TOO_FAST, Integration, is_signal_model, names_among, require_loop, scalar
@@ -56,7 +58,7 @@ def step_inputs(omega: Parameter, omega_from: Parameter, carrier_phase: Paramete
         raise ValueError("carrier_phase is only for model 'signal'")
     optional = {"omega_from": omega_from, "carrier_phase": carrier_phase}
     inputs = {"omega": omega, **{name: value for name, value in optional.items() if value is not None}}
-    return {name: checked(name, value, Allowed.FINITE) for name, value in inputs.items()}
+    return {name: read_number(name, value, STEP_TERMS[name]) for name, value in inputs.items()}
 
 
 def refuse_hopeless(loop: Loop) -> None:

@@ -1,9 +1,6 @@
 """The ranges of a table of designs, one loop in each row."""
 
-import difflib
-import logging
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,103 +8,17 @@ import numpy as np
 
 from ..files.atomic import whole_file
 from ..files.csv_output import write_rows
-from ..files.delimited import Table, read_table
 from ..kernels.arrays import Array, blocks
 from ..kernels.codes import Status
-from ..model.statement import build_loop, read_values, refuse_charge_pump
-from ..model.units import read_column, split_header
-from ..model.vocabulary import NUMBERS, WORDS
+from ..model.designs import Designs
+from ..model.parameters import plain_name
+from ..model.statement import build_loop, read_values
 from .grid import Arrays
 from .options import is_signal_model, names_among
 from .ranges import RangeRequest, applicable
 from .variables import RANGES, VARIABLES, variables_of
 
-MAX_BYTES, MAX_ROWS = 500_000_000, 5_000_000
-
-_TEXT = (*WORDS, "numerator", "denominator", "waveforms")
 _EXPLAINED = 2000  # impossible rows whose message is worked out one by one
-
-
-def _is_parameter(header: str) -> bool:
-    return split_header(header)[0] in (*NUMBERS, *_TEXT)
-
-
-@dataclass
-class Designs:
-    """A table read in: its parameters by name, all its `columns` as they go out, and what is wrong with bad rows."""
-
-    rows: list[int]
-    parameters: Arrays
-    columns: list[tuple[str, Any]]
-    faults: dict[int, str]
-
-    @staticmethod
-    def read(path: Path) -> "Designs":
-        table = read_table(path, MAX_BYTES, MAX_ROWS, _is_parameter)
-        if not table.rows:
-            raise ValueError(f"{path} has a header but no rows")
-        assert table.header is not None
-        headers = [split_header(header) for header in table.header]
-        mark = table.decimal_mark(i for i, (name, _) in enumerate(headers) if name in NUMBERS)
-        overfull = "it has more cells than the header; put a cell that holds the separator in quotes"
-        designs = Designs(table.rows, {}, [], dict.fromkeys(table.overfull, overfull))
-        for i, (name, unit) in enumerate(headers):
-            designs._add(table, i, name, unit, mark)
-        return designs
-
-    def _add(self, table: Table, i: int, name: str, unit: str, mark: str) -> None:
-        assert table.header is not None
-        cells: Any = table.columns[i]
-        refuse_charge_pump(name)
-        if name in self.parameters:
-            raise ValueError(f"the table has two columns for {name}; keep one")
-        if name in NUMBERS:
-            cells, faults = read_column(name, cells, NUMBERS[name].kind, unit, mark)
-            allowed = NUMBERS[name].allowed
-            for row in np.flatnonzero(~allowed.holds(cells) & ~np.isnan(cells)).tolist():
-                faults[row] = allowed.complaint(name, cells[row])
-            self.faults = faults | self.faults
-        elif name in ("filter", "detector"):
-            cells = list(map(str.lower, cells))
-        elif name not in _TEXT:
-            if close := difflib.get_close_matches(name, (*NUMBERS, *_TEXT), 1, 0.85):
-                logging.getLogger("pllsweep").warning(
-                    "the column %r only passes through; did you mean %s?", table.header[i], close[0]
-                )
-            self.columns.append((table.header[i] + "_input" * (name in (*VARIABLES, "message")), cells))
-            return
-        self.parameters[name] = cells
-        self.columns.append((name, cells))
-
-    def groups(self) -> Iterator[tuple[Array, Arrays]]:
-        """Sound rows that state their loops alike, and their parameters."""
-        key = np.zeros(len(self.rows), np.int64)
-        for name, cells in self.parameters.items():
-            if name in NUMBERS:
-                codes = np.isnan(cells) | ((name == "tau3") & (cells == 0))
-            else:
-                index = {text: code for code, text in enumerate(dict.fromkeys(cells))}
-                codes = np.array(list(map(index.__getitem__, cells)))
-            if codes.any():
-                key = np.unique(key * (int(codes.max()) + 1) + codes, return_inverse=True)[1]
-        key[list(self.faults)] = -1
-        order = np.argsort(key, kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(key[order])) + 1):
-            if key[rows[0]] >= 0:
-                yield (
-                    rows,
-                    {
-                        name: self.parameters[name][rows] if name in NUMBERS else value
-                        for name, value in self.row(rows[0]).items()
-                    },
-                )
-
-    def row(self, row: int) -> Arrays:
-        """One row's parameters, without its empty cells."""
-        cells = {name: column[row] for name, column in self.parameters.items()}
-        return {
-            name: cell for name, cell in cells.items() if cell == cell and cell != "" and (name, cell) != ("tau3", 0)
-        }
 
 
 def tabulate(
@@ -116,6 +27,8 @@ def tabulate(
     """Write each row with its ranges. `shared` parameters stand in where a row has none."""
     if target.exists() and source.exists() and target.samefile(source):
         raise ValueError(f"{target} is the table itself; write the results to another file")
+    if target.suffix.lower() in (".xlsx", ".xls", ".ods") or target.name == "-":
+        raise ValueError(f"the results are written as CSV, so name a file such as out.csv, not {target}")
     names = names_among(
         quantities or (["lock_in"] if options.get("model") == "signal" else ["hold_in", "pull_in", "lock_in"]), RANGES
     )
@@ -148,7 +61,7 @@ def tabulate(
     for row, fault_text in designs.faults.items():
         messages[row] = f"row {designs.rows[row]}: {fault_text}"
     columns = [
-        *designs.columns,
+        *((name + "_input" * (plain_name(name) in (*VARIABLES, "message")), cells) for name, cells in designs.columns),
         *((name, VARIABLES[name].readable(values)) for name, values in results.items()),
         ("message", messages),
     ]

@@ -27,7 +27,10 @@ _LISTED_FAULTS = 20
 
 def _stated(arguments: Namespace) -> dict[str, Any]:
     given = {name: value for name in LOOP_NAMES if (value := getattr(arguments, name)) is not None}
-    return {name: " ".join(value) if name in LISTS else value for name, value in given.items()}
+    return {
+        name: "; ".join(value) if name == "c" else " ".join(value) if name in LISTS else value
+        for name, value in given.items()
+    }
 
 
 def _divider(arguments: Namespace) -> float:
@@ -76,6 +79,8 @@ def _table(arguments: Namespace) -> int:
         print(f"pllsweep: row {designs.rows[row]}: {designs.faults[row]}", file=sys.stderr)
     bad = f", {len(designs.faults):,} of them bad: see the column message" if designs.faults else ""
     print(f"wrote {arguments.out}: {len(designs.rows):,} rows{bad}")
+    others = [name for name, _ in designs.columns if name not in designs.parameters]
+    print(f"parameters read: {', '.join(designs.parameters)}" + f"; passed through: {', '.join(others)}" * bool(others))
     return 0
 
 
@@ -120,7 +125,7 @@ def _plot_step(loop: Loop, options: dict[str, Any], before: float, path: Path) -
             [run],
             [before, options["omega"]],
             period,
-            f"Step from {before:.6g} to {options['omega']:.6g} rad/s: {found['verdict']}",
+            f"Step from {before:.6g} to {options['omega']:.6g} rad/s: {found['verdict'].replace('_', ' ')}",
         ),
         path,
     )
@@ -154,12 +159,11 @@ def design(arguments: Namespace) -> int:
         raise ValueError(
             f"no value of {name} gives this loop a {quantity}; check the other parameters with pllsweep ranges"
         )
-    units = NUMBERS[name].units
-    answer = f"{name} = {value:.8g}" + f" {units}" * (units != "1")
+    answer = f"{name} = {report.in_units(name, value)}"
     heading = (
         answer
         if status == "ok"
-        else f"The target is unreachable by {name} alone. The best that can be reached is at {answer}:"
+        else f"The target is unreachable: no {name} gives exactly that. The nearest that can be reached is at {answer}."
     )
     divider = value if name == "divider" else _divider(arguments)
     _show(

@@ -1,5 +1,6 @@
 """The entry point: one line for each failure, and an exit code that says which kind it was."""
 
+import codecs
 import contextlib
 import io
 import logging
@@ -38,7 +39,7 @@ def main(words: Sequence[str]) -> int:
             return 0
         return getattr(import_module(f".{_HOMES[arguments.command]}", __package__), arguments.command)(arguments)
     except StatementError as fault:
-        form = " ".join(f"{flag(name)} {value}" for name, value in (pair.split("=") for pair in fault.form.split()))
+        form = " ".join(f"{flag(name)} {value}" for name, value in fault.pairs)
         return _fail(f"{fault.fault}. A form that works: {form}", BAD_INPUT)
     except ValueError as fault:
         return _fail(str(fault), BAD_INPUT)
@@ -62,6 +63,12 @@ def _fail(message: str, code: int) -> int:
     return code
 
 
+def _spelt_out(fault: Any) -> tuple[str, int]:
+    """For a terminal that lacks our symbols."""
+    spellings = {"τ": "tau", "ω": "w", "ζ": "zeta", "±": "+/-", "≈": "~", "°": " deg", "·": "*", "π": "pi", "µ": "u"}
+    return "".join(spellings.get(letter, "?") for letter in fault.object[fault.start : fault.end]), fault.end
+
+
 def console() -> NoReturn:
     def stop(number: int, frame: Any) -> None:
         for each in (signal.SIGINT, signal.SIGTERM):  # a second signal ends the process at once
@@ -71,7 +78,8 @@ def console() -> NoReturn:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, stop)
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
+        codecs.register_error("spelt_out", _spelt_out)
+        sys.stdout.reconfigure(errors="spelt_out")
     code = main(sys.argv[1:])
     if code == FAILED or code > 128:
         # Python would wait for threads that may be deep in the compiler. They hold nothing that is not safe to drop.

@@ -59,7 +59,8 @@ class _Once(argparse.Action):
 def _add_terms(group: Any, terms: dict[str, Term], *names: str) -> None:
     for name in names or terms:
         example = "" if terms[name].kind.name == "a plain number" else f", e.g. {terms[name].kind.example}"
-        group.add_argument(flag(name), action=_Once, metavar="X", help=terms[name].meaning + example)
+        several = "+" if name == "c" else None  # it may also be a state-space filter's output vector
+        group.add_argument(flag(name), action=_Once, nargs=several, metavar="X", help=terms[name].meaning + example)
 
 
 def _add_loop(parser: argparse.ArgumentParser) -> None:
@@ -172,13 +173,19 @@ _USAGE = {
 }
 
 
+_WITH_UNITS = [flag(name) for name in (*NUMBERS, *STEP, *OPTIONS, "lock_in", "pull_in")]
+
+
 def _tidied(words: list[str], flags: list[str]) -> list[str]:
-    """Flags in any letter case, and negative values such as -5e3 or -20Hz, which argparse takes for flags."""
-    tidy = []
+    """Allow flags in any letter case, a unit as a word of its own, and values such as -20Hz that look like flags."""
+    tidy: list[str] = []
     for word in words:
         if word.startswith("--") and word != "--":
             name, equals, value = word.partition("=")
             refuse_charge_pump(name[2:])
             word = choose("flag", name, flags) + equals + value
-        tidy.append(" " + word if re.match(r"-([\d.]|inf|nan)", word) else word)
+        if len(tidy) > 1 and tidy[-2] in _WITH_UNITS and re.match(r"[^\W\d]", word):
+            tidy[-1] += " " + word
+        else:
+            tidy.append(" " + word if re.match(r"-([\d.]|inf|nan)", word) else word)
     return tidy

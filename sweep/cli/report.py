@@ -12,6 +12,7 @@ from ..analysis.variables import RANGES, VARIABLES
 from ..model.detectors import PiecewiseLinear
 from ..model.filters import PI, LeadLag
 from ..model.loop import Loop
+from ..model.vocabulary import NUMBERS
 
 _RANGES = {
     "lock_in": ("lock-in", "any step inside it locks without a slip", "fast-capture or seize range"),
@@ -59,7 +60,18 @@ def as_json(data: xr.Dataset) -> str:
 def supported(value: float, error: float) -> str:
     """A number to the digits that its error supports, and at most eight."""
     digits = int(math.log10(abs(value) / error)) if value and 0 < error < math.inf else 8
-    return f"{float(f'{value:.{min(max(digits, 1), 8)}g}'):.12g}"
+    return f"{float(f'{value:.{min(max(digits, 1), 8)}g}'):.8g}"
+
+
+def in_units(name: str, value: float) -> str:
+    """A parameter as a designer would write it."""
+    units = NUMBERS[name].units
+    if name == "kvco":
+        return f"{value:.8g} rad/s/V = {value / math.tau:.8g} Hz/V"
+    if units in ("ohm", "F") and value:
+        thousands = min(max(math.floor(math.log10(value) / 3), -4), 3)
+        return f"{value / 1000**thousands:.8g} {'pnµm kMG'[thousands + 4].strip()}{units}"
+    return f"{value:.8g}" + f" {units}" * (units != "1")
 
 
 def describe(loop: Loop, divider: float) -> Iterator[str]:
@@ -76,8 +88,13 @@ def describe(loop: Loop, divider: float) -> Iterator[str]:
     yield f"detector   {name}, peak {peak:.6g} V, slope {detector._slope():.6g} V/rad, period {360 / harmonic:.6g}°"
     divided = f", over a divider of {divider:g}: {loop.kvco:.6g} rad/s/V" if divider != 1 else ""
     yield f"VCO gain   {loop.kvco * divider:.6g} rad/s/V = {loop.kvco * divider / math.tau:.6g} Hz/V{divided}"
+    if isinstance(part, PI) and part.tau1 == 1:
+        yield "           (with a PI filter only Kvco/τ1 matters, so τ1 is taken as 1 s unless you state it)"
     if linear := natural_frequency_and_damping(loop):
-        yield f"dynamics   ωn = {linear[0]:.6g} rad/s = {linear[0] / math.tau:.6g} Hz, ζ = {linear[1]:.4g}"
+        yield (
+            f"dynamics   ωn = {linear[0]:.6g} rad/s = {linear[0] / math.tau:.6g} Hz, ζ = {linear[1]:.4g}"
+            + ", leaving out τ3" * bool(getattr(part, "tau3", 0))
+        )
 
 
 def _both_units(value: float, error: float, bound: str = "") -> str:
@@ -98,6 +115,8 @@ def ranges_report(data: xr.Dataset, loop: Loop, divider: float) -> Iterator[str]
             values[f"{name}_error"],
             values[f"{name}_status"],
         )
+        if name == "lock_in_estimate":  # its error is given in words
+            error = 1e-4 * value
         bound = {"upper_bound": "at most ", "lower_bound": "at least "}.get(status, "")
         yield ""
         yield f"{title:22}{'none' if math.isnan(value) else _both_units(value, error, bound)}"
@@ -119,6 +138,7 @@ def ranges_report(data: xr.Dataset, loop: Loop, divider: float) -> Iterator[str]
 
 def step_report(data: xr.Dataset, before: float, after: float) -> Iterator[str]:
     values = plain(data)
+    before += 0.0  # so that it is not −0
     yield f"step       from {before:.6g} to {after:.6g} rad/s ({before / math.tau:.6g} to {after / math.tau:.6g} Hz)"
     yield ""
     yield f"{'verdict':18}{values['verdict']}: {_VERDICTS[values['verdict']]}"

@@ -3,32 +3,38 @@
 import json
 import re
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from ..files.decoding import read_text
-from ..files.numbers import NUMBER
+from ..files.numbers import NUMBER, decimal_mark_of, is_ambiguous
+from ..model.vocabulary import LISTS
 
 MAX_BYTES = 4_000_000
 
 _TYPOGRAPHY = str.maketrans("“”„‘’\u00a0\u202f−", '"""\'\'  -')
 _CODE_AND_COMMENT = re.compile(r"""((?:"[^"]*"|'[^']*'|[^#])*)(.*)""")
-_COMMA_NUMBER = re.compile(r"(?<![\w.\"'])[+-]?\d[\d.]*,\d+(?:[eE][+-]?\d+)?")
+_COMMA_NUMBER = re.compile(r"""(?<![\w.\"'])[+-]?\d[\d.]*,\d+[^\s;\]}\"']*""")
+_STRING_OR_VALUE = re.compile(r""""[^"]*"|'[^']*'|(?<=[=\[,])\s*([^\s"'\[\]{},=][^"'\[\]{},=]*?)\s*(?=[,\]}]|$)""")
+_QUANTITY = re.compile(rf"\s*({NUMBER})(\D*)")
 
 
 def read_sweep_file(path: Path) -> tuple[dict[str, Any], str]:
     """A file's tables, and its text."""
     text = read_text(path, MAX_BYTES)
     try:
-        return tomllib.loads(text), text
-    except (tomllib.TOMLDecodeError, RecursionError):
-        pass
-    try:
-        return tomllib.loads(_repaired(text)), text
+        try:
+            tables = tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            tables = tomllib.loads(_repaired(text))
+        return _commas_settled(tables), text
     except RecursionError:
         raise ValueError(f"{path} is nested too deeply to be a sweep file") from None
-    except ValueError as fault:
+    except tomllib.TOMLDecodeError as fault:
         raise ValueError(f"{path} is not valid TOML: {fault}; correct that line") from None
+    except ValueError as fault:
+        raise ValueError(f"{path}: {fault}") from None
 
 
 def _repaired(text: str) -> str:
@@ -40,17 +46,52 @@ def _repaired(text: str) -> str:
 
 
 def _repaired_line(line: str) -> str:
+    """Values that TOML does not take become strings, which are read like any other quantity."""
     code = _CODE_AND_COMMENT.match(line)[1].strip()  # type: ignore[index]
-    if single := re.fullmatch(rf"([\w-]+)\s*=\s*({NUMBER})([^\"'\[\]{{}}=;,]*)", code):
-        if "," in single[2] or single[3]:
-            return f"{single[1]} = {_settled(single[2], single[3])}"
-    elif ";" in code and not re.search(r"[\"'][^\"'=;]*;[^\"'=;]*[\"']\s*$", code):  # as in [0,5; 1,5]
-        return _COMMA_NUMBER.sub(lambda number: _settled(number[0], ""), code).replace(";", ",")
-    return code
+    if re.fullmatch(r"\[[\w\s.]+\]", code):
+        return code
+    if re.fullmatch(rf"[\w-]+\s*=\s*{NUMBER}[^\"'\[\]{{}}=;,]*", code):
+        code = _COMMA_NUMBER.sub(r'"\g<0>"', code.replace(" ", ""))
+    elif ";" in re.sub(r"\"[^\"]*\"|'[^']*'", "", code):  # as in [0,5; 1,5]
+        code = _COMMA_NUMBER.sub(r'"\g<0>"', code).replace(";", ",")
+    return _STRING_OR_VALUE.sub(
+        lambda found: json.dumps(found[1], ensure_ascii=False) if _is_bare(found[1]) else found[0], code
+    )
 
 
-def _settled(number: str, unit: str) -> str:
-    """A number with a comma or a unit as a TOML string, which is read like any other quantity."""
-    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", number):
-        raise ValueError(f"{number} is ambiguous: write {number.replace(',', '')} or {number.replace(',', '.')}")
-    return json.dumps(number + unit, ensure_ascii=False)
+def _is_bare(value: str | None) -> bool:
+    try:
+        return value is not None and not tomllib.loads(f"x = {value}")
+    except tomllib.TOMLDecodeError:
+        return True
+
+
+def _commas_settled(tables: dict[str, Any]) -> dict[str, Any]:
+    """Read 1,500 by the file's other numbers. If they do not settle it, the reader of quantities has the last word."""
+    marks = set()
+
+    def note(value: Any) -> Any:
+        if isinstance(value, str) and (match := _QUANTITY.fullmatch(value)):
+            marks.add(decimal_mark_of(match[1]))
+        marks.add("." if isinstance(value, float) and not value.is_integer() else "")
+        return value
+
+    def settle(value: Any) -> Any:
+        if not (isinstance(value, str) and (match := _QUANTITY.fullmatch(value)) and is_ambiguous(match[1])):
+            return value
+        if "," in value and marks >= {",", "."}:
+            raise ValueError(f"{match[1]} is ambiguous in a file with both decimal marks; write it with a point")
+        if "," in marks and "." not in marks:
+            return match[1].replace(".", "").replace(",", ".") + "e0" + match[2]
+        return value.replace(",", "") if "." in marks else value
+
+    return _mapped(settle, _mapped(note, tables))
+
+
+def _mapped(change: Callable[[Any], Any], value: Any) -> Any:
+    if isinstance(value, dict):  # a filter's coefficients in one string are a list, not a number
+        return {
+            key: part if key.lower() in LISTS and isinstance(part, str) else _mapped(change, part)
+            for key, part in value.items()
+        }
+    return [_mapped(change, part) for part in value] if isinstance(value, list) else change(value)

@@ -45,4 +45,4 @@ def _decode(path: Path, content: bytes) -> str:
         return content.decode("utf-8")
     except UnicodeError:
         logging.getLogger("pllsweep").info("%s is not UTF-8, so it is read as Windows-1252", path)
-        return content.decode("cp1252")
+        return content.decode("cp1252", errors="replace")

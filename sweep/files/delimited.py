@@ -1,10 +1,12 @@
 """Tables as spreadsheets and instruments save them."""
 
 import csv
+import gc
 import io
 import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,7 +15,7 @@ from .numbers import NUMBER, decimal_mark_of
 
 _DELIMITERS = "\t;|, "
 _PREAMBLE = 60  # rows in which the table must start
-_STARTS_AS_NUMBER = re.compile(NUMBER)
+_WITH_UNIT = re.compile(rf"{NUMBER}\s*[^\d\s,;|]{{0,8}}")
 _FIRST_NUMBERS = re.compile(rf"^(?=[^\n]*[.,])({NUMBER})", re.MULTILINE)
 
 
@@ -61,10 +63,13 @@ def read_table(path: Path, most_bytes: int, most_rows: int, known: Callable[[str
             )
             raise ValueError(f"{path} has no {wanted}")
         delimiter, header, first = start
-        body = [(row, cells) for row, cells in _records(text, delimiter) if row >= first and cells != header]
+        with _collector_paused():
+            body = [(row, cells) for row, cells in _records(text, delimiter) if row >= first and cells != header]
     except csv.Error as fault:
         raise ValueError(f"{path} is not a readable table ({fault}); check its quotation marks") from None
     width = len(header) if header and known else max((len(cells) for _, cells in body), default=0)
+    if '"' in text:
+        _refuse_swallowed_rows(path, body, delimiter, width)
     overfull = [i for i, (_, cells) in enumerate(body) if len(cells) > width]
     columns: list[Sequence[str]] = list(itertools.zip_longest(*(cells[:width] for _, cells in body), fillvalue=""))
     columns += [("",) * len(body)] * (width - len(columns))
@@ -73,6 +78,27 @@ def read_table(path: Path, most_bytes: int, most_rows: int, known: Callable[[str
     return Table(
         header and [names[i] for i in used], [columns[i] for i in used], [row for row, _ in body], overfull, delimiter
     )
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A million new lists would set off the garbage collector over and over, for nothing."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+def _refuse_swallowed_rows(path: Path, body: list[tuple[int, list[str]]], delimiter: str, width: int) -> None:
+    for row, cells in body:
+        for cell in cells:
+            if "\n" in cell and any(line.count(delimiter) >= max(width - 1, 2) for line in cell.split("\n")[1:]):
+                raise ValueError(
+                    f"{path}, row {row}: a quotation mark is not closed, and takes in the next rows; close it"
+                )
 
 
 def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -99,21 +125,29 @@ def _by_names(openings: _Openings, known: Callable[[str], bool]) -> _Start | Non
     return start
 
 
+def is_number(cell: str) -> bool:
+    """With or without a unit."""
+    return bool(_WITH_UNIT.fullmatch(cell))
+
+
 def _by_numbers(openings: _Openings) -> _Start | None:
-    def numeric(cells: list[str]) -> bool:
-        filled = [cell for cell in cells if cell]
-        return len(filled) > 1 and all(_STARTS_AS_NUMBER.match(cell) for cell in filled)
+    def is_data(cells: list[str]) -> bool:
+        return sum(map(is_number, cells)) > 1
 
     def score(delimiter: str) -> tuple[int, int]:
-        rows = [cells for _, cells in openings[delimiter] if numeric(cells)]
+        rows = [cells for _, cells in openings[delimiter] if is_data(cells)]
         return len(rows), -max(map(len, rows), default=0)
 
     delimiter = max(openings, key=score)
-    above = None
-    for row, cells in openings[delimiter]:
-        if numeric(cells):
-            if above and delimiter == " ":
-                above = re.findall(r"[^\s\[(#]+(?:\s*[\[(][^\])]*[\])])?", " ".join(above))
-            return delimiter, above if above and len(above) == len(cells) else None, row
-        above = cells
-    return None
+    records = openings[delimiter]
+    if (first := next((i for i, (_, cells) in enumerate(records) if is_data(cells)), None)) is None:
+        return None
+    while first and len(records[first - 1][1]) > 1 and is_number(records[first - 1][1][0]) and delimiter != " ":
+        first -= 1  # a row with a bad value, which must be reported and not taken for a title
+    above = [cells for _, cells in records[:first]]
+    if delimiter == " ":
+        above = [re.findall(r"[^\s\[(#]+(?:\s*[\[(][^\])]*[\])])?", " ".join(cells)) for cells in above]
+    # The header is the last row with a cell for each column, unless another just above it gives the units.
+    wide = [cells for cells in above if len(cells) >= sum(map(is_number, records[first][1])) and len(cells) > 1]
+    with_units = [cells for cells in wide[-3:] if re.search(r"\[.+\]|\(.+\)", "".join(cells))]
+    return delimiter, (with_units or wide or [None])[-1], records[first][0]

@@ -7,10 +7,14 @@ NUMBER = r"[+\-−–]?\s?(?:\d(?:[\d.,]|[ '’\u00a0\u202f\u2009](?=\d{3}(?!\d)
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,000: one, or a thousand?
 _GROUPED = {
-    ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d*)?(e[+-]?\d+)?"),
-    ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?(e[+-]?\d+)?"),
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d*(e[+-]?\d+)?)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*(e[+-]?\d+)?)?"),
 }
 _TIDY = str.maketrans("−–E", "--e", " '’\u00a0\u202f\u2009")
+
+
+def is_ambiguous(number: str) -> bool:
+    return bool(_EITHER.fullmatch(number.translate(_TIDY)))
 
 
 def decimal_mark_of(number: str) -> str:

@@ -27,18 +27,22 @@ class StatementError(ValueError):
 
     def __init__(self, fault: str, form: str) -> None:
         super().__init__(fault, form)
-        self.fault, self.form = fault, form
+        self.fault, self.pairs = fault, [pair.split("=") for pair in form.split()]
 
     def __str__(self) -> str:
-        return f"{self.fault}. A form that works: {self.form}"
+        return f"{self.fault}. A form that works: " + ", ".join(f'{name}="{value}"' for name, value in self.pairs)
 
 
 class Given:
     """The stated parameters. Each is taken once, and any that is left over is an error."""
 
     def __init__(self, values: dict[str, Any]) -> None:
-        self._left, self._names = values, tuple(values)
+        self._names = tuple(values)
+        # NumPy's floats overflow to infinity, which is then refused by name; Python's would raise.
+        self._left = {name: np.float64(value) if isinstance(value, float) else value for name, value in values.items()}
         self._form = next((form for name, form in _FORM_OF.items() if name in values), _TIMES)
+        if self._form in (_TIMES, _COMPONENTS) and values.get("filter") in ("pi", "lead-lag"):
+            self._form = f"filter={values['filter']} {self._form.partition(' ')[2]}"
 
     def present(self, *names: str) -> list[str]:
         return [name for name in names if name in self._left]
@@ -128,7 +132,7 @@ def _from_damping(given: Given, lead_lag: bool, slope: Parameter) -> tuple[Param
     if lead_lag and np.ndim(tau2) == 0 and not 0 <= tau2 <= tau1:
         least = 1 / (2 * natural * tau1)
         raise ValueError(
-            f"with this kvco and natural_frequency, a lead-lag loop's zeta is "
+            f"with this kvco and a natural frequency of {natural:.4g} rad/s, a lead-lag loop's zeta is "
             f"from {least:.4g} to {least + natural * tau1 / 2:.4g}, not {zeta:g}"
         )
     return kvco, tau1, tau2

@@ -44,7 +44,7 @@ def checked(name: str, value: Any, allowed: Allowed) -> Parameter:
     except ValueError:
         raise ValueError(f"{name} must be a number or a rectangular array of numbers") from None
     if array.dtype.kind not in "iuf":
-        hint = "; build_loop() reads units" if isinstance(value, str) else ""
+        hint = " (in SI units and rad/s; build_loop reads other units)" if isinstance(value, str) else ""
         raise ValueError(f"{name} must be a real number or an array of them, not {value!r:.40}{hint}")
     if is_lazy(array):
         return array.astype(float)

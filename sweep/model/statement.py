@@ -35,9 +35,10 @@ DETECTORS: dict[str, tuple[Callable[..., Detector], dict[str, float]]] = {
     "piecewise-linear": (PiecewiseLinear, {}),
 }
 
-_CHARGE_PUMP = re.compile(r"pfd|charge_?pump|phase_frequency|^i?cp$|^pc2$")
+_CHARGE_PUMP = re.compile(r"pfd|charge_?pump|phase_frequency|^icp$|^pc2$")
 
 
+@np.errstate(all="ignore")
 def build_loop(**parameters: Any) -> Loop:
     """A loop from any of the forms that the command line takes, with the flags' names as keywords.
 
@@ -118,7 +119,7 @@ def read_number(name: str, value: Any, term: Term) -> Parameter:
 def split_list(text: str) -> list[str]:
     """The entries of "1 2", "1, 2", "1,2" or "[1, 2]"; and of "0,5 1", with decimal commas."""
     text = text.strip().strip("[]").strip()
-    return re.split(r"[,;]?\s+|;" if re.search(r"[^,]\s|;", text) else r",\s*", text)
+    return re.split(r"[,;]?\s+|;" if re.search(r"[^,]\s|;|^0,\d+$", text) else r",\s*", text)
 
 
 def _vector(name: str, value: Any) -> Any:
@@ -156,6 +157,7 @@ def _detector(given: Given) -> Detector:
 
     values = stated._parameters()
     values["harmonic"] = given.take("harmonic", values["harmonic"])
-    if given.one_of("amplitude", "kd") == "kd":
-        values["amplitude"] = given.need("kd") / stated._with({**values, "amplitude": 1.0})._slope()
-    return stated._with({**values, "amplitude": given.take("amplitude", values["amplitude"])})
+    if size := given.one_of("amplitude", "kd"):
+        unit = stated._with({**values, "amplitude": 1.0})
+        values["amplitude"] = given.need(size) / (unit._slope() if size == "kd" else unit._scale()[0])
+    return stated._with(values)

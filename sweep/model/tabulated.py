@@ -1,13 +1,14 @@
 """A detector known only by samples."""
 
 import os
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from ..files.delimited import read_table
+from ..files.delimited import is_number, read_table
 from .detectors import Detector
 from .parameters import Parameter
 from .units import ANGLE, VOLTAGE, read_column, split_header
@@ -50,21 +51,9 @@ class Tabulated(Detector):
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Self:
         """From two columns, phase and then value. Units go in the cells, or in the header: `phase [deg]`."""
-        table = read_table(Path(path), most_bytes=16_000_000, most_rows=MAX_SAMPLES)
-        if len(table.columns) != 2:
-            raise ValueError(f"{path} has {len(table.columns)} columns; a detector file has two, phase and value")
-        headers, cells = [split_header(name) for name in table.header or ("phase", "value")], table.columns
-        if headers[1][0].startswith(("phase", "theta", "angle", "θ")):
-            headers, cells = headers[::-1], cells[::-1]
-        columns, mark = [], table.decimal_mark(range(2))
-        for (name, unit), column, kind in zip(headers, cells, (ANGLE, VOLTAGE), strict=True):
-            named = name.rpartition("_")[2]
-            unit = unit or (named if kind.factor(named) and len(named) > 1 else "")
-            numbers, faults = read_column(name or "the cell", column, kind, unit, mark)
-            faults = faults or dict.fromkeys(np.flatnonzero(np.isnan(numbers))[:1], "a number is missing")
-            if faults:
-                raise ValueError(f"{path}, row {table.rows[min(faults)]}: {faults[min(faults)]}")
-            columns.append(numbers)
+        if not isinstance(path, str | os.PathLike):
+            raise ValueError(f"a detector file must be given by its path, not {path!r:.40}")
+        columns = _read_columns(Path(path))
         try:
             return cls(*columns)
         except ValueError as fault:
@@ -82,6 +71,26 @@ class Tabulated(Detector):
         slopes = (following - value) / np.diff(phase, append=phase[0] + _TURN)
         amplitude, harmonic = self._scale()
         return amplitude * harmonic * slopes[(value <= 0) & (following > 0)].max()
+
+
+def _read_columns(path: Path) -> list[Any]:
+    table = read_table(path, most_bytes=16_000_000, most_rows=MAX_SAMPLES)
+    numeric = [i for i, cells in enumerate(table.columns) if sum(map(is_number, cells)) > len(cells) / 2]
+    if len(numeric) != 2:
+        raise ValueError(f"{path} has {len(numeric)} columns of numbers; a detector file has two, phase and value")
+    headers = table.header or [""] * len(table.columns)
+    first, second = (re.search(r"(?i)phase|theta|angle|θ|deg|rad", headers[i]) for i in numeric)
+    columns, mark = [], table.decimal_mark(numeric)
+    for i, name, kind in zip(
+        numeric[:: -1 if second and not first else 1], ("phase", "value"), (ANGLE, VOLTAGE), strict=True
+    ):
+        unit = headers[i] if kind.has_unit(headers[i]) else split_header(headers[i], lambda _, kind=kind: kind)[1]  # type: ignore[misc]
+        numbers, faults = read_column(f"the {name}", table.columns[i], kind, unit, mark)
+        faults = dict.fromkeys(np.flatnonzero(np.isnan(numbers)).tolist(), f"the {name} is missing") | faults
+        if faults:
+            raise ValueError(f"{path}, row {table.rows[min(faults)]}: {faults[min(faults)]}")
+        columns.append(numbers)
+    return columns
 
 
 @dataclass(frozen=True)

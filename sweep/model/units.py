@@ -3,10 +3,11 @@
 Unit libraries treat hertz and rad/s as equal, and none reads 4k7, so the few units needed are listed here.
 """
 
+import contextlib
 import math
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -29,29 +30,31 @@ class Kind:
     units: Mapping[str, float]
     mega: bool = True
 
-    def factor(self, suffix: str) -> tuple[int, float] | None:
-        """The power of ten of a suffix's prefix, and the size of its unit."""
+    def read(self, suffix: str) -> tuple[int, float | None] | None:
+        """The power of ten of a suffix's prefix, and the size of its unit if it has one. None if it is neither."""
         suffix = re.sub(r"[\s()·⋅*.^]", "", unicodedata.normalize("NFKC", suffix)).replace("−", "-")
         for spelling, short in _SPELLINGS.items():
             suffix = re.sub(spelling, short, suffix, flags=re.IGNORECASE)
         for cut in (0, 3, 1):
             prefix, unit = suffix[:cut], suffix[cut:]
-            size = self.units.get(unit.lower()) if unit else 1.0
-            if (
-                size is not None
-                and prefix.lower() in ("", "m", *_PREFIXES)
-                and (unit or prefix.lower() not in "ft" or not prefix)
-            ):
-                return self._power(prefix, unit), size
+            alone = not unit and prefix.lower() not in ("f", "t")
+            if prefix.lower() in ("", "m", *_PREFIXES) and (alone or unit.lower() in self.units):
+                return self._power(prefix, unit), self.units.get(unit.lower())
         return None
+
+    def has_unit(self, text: str) -> bool:
+        try:
+            return (self.read(text) or (0, None))[1] is not None
+        except ValueError:  # ambiguous, which reading it will say
+            return True
 
     def _power(self, prefix: str, unit: str) -> int:
         if prefix.lower() != "m":
             return _PREFIXES.get(prefix.lower(), 0)
-        # Letter case tells milli from mega, unless the unit shows that case has been lost.
-        if (prefix == "M" and unit.lower() == "f") or (prefix == "m" and unit.startswith(("hz", "ohm"))):
-            meant = "mF or uF" if prefix == "M" else f"m{unit.capitalize()} or M{unit.capitalize()}"
-            raise ValueError(f"{prefix}{unit} is ambiguous: write {meant}")
+        if prefix == "M" and "f" in self.units:  # old parts lists write MF for microfarads
+            raise ValueError(f"M{unit} is ambiguous: write mF or uF")
+        if prefix == "m" and unit.startswith(("hz", "ohm")):  # the unit shows that letter case has been lost
+            raise ValueError(f"m{unit} is ambiguous: write m{unit.capitalize()} or M{unit.capitalize()}")
         return 6 if prefix == "M" and self.mega else -3
 
 
@@ -91,44 +94,50 @@ ACCELERATION = Kind("a gain per second", "25000", {"rad/s2": 1.0, "1/s2": 1.0, "
 ANGLE = Kind("an angle", "0.01rad or 0.5deg", {"rad": 1.0, "deg": _TURN / 360, "°": _TURN / 360}, mega=False)
 
 _QUANTITY = re.compile(rf"(?P<number>{NUMBER})\s*(?P<suffix>.*)", re.DOTALL)
-_INFIX = re.compile(r"(\d*)([pnuµμmkgr])(\d+)\s*(\D*)", re.IGNORECASE)  # 4k7, 2u2F, 0R47
+_INFIX = re.compile(r"(\d*)([pnuµμmkgrv])(\d+)\s*(\D*)", re.IGNORECASE)  # 4k7, 2u2F, 0R47, 3V3
+_read = lru_cache(maxsize=1024)(Kind.read)
 
 
-@lru_cache(maxsize=1024)
-def _factor(kind: Kind, suffix: str) -> tuple[int, float] | None:
-    return kind.factor(suffix)
+def read_quantity(name: str, text: str, kind: Kind, unit: str = "", mark: str | None = None) -> float:
+    """A value in SI units and rad/s. `unit` is that of its column, and `mark` its file's decimal mark.
 
-
-def read_quantity(name: str, text: str, kind: Kind, unit: str = "", mark: str = ".") -> float:
-    """A value in SI units and rad/s. `unit` applies to a bare number; `mark` is the decimal mark, or "" if unknown."""
-    text = text.strip()
+    Outside a file, 10,000 pF is ten thousand picofarads, but a bare 1,414 is ambiguous.
+    """
+    text, wanted = text.strip(), f"{name} must be {kind.name}, such as {kind.example}"
     if infix := _INFIX.fullmatch(text):
-        number, suffix = f"{infix[1]}.{infix[3]}0000", infix[2] + (infix[4] if infix[2] not in "rR" else "")
+        number, suffix = f"{infix[1]}.{infix[3]}0000", infix[2] + re.sub("(?i)^(ohms?|[ΩΩ])$", "", infix[4])
     elif match := _QUANTITY.fullmatch(text):
         number, suffix = match["number"], match["suffix"]
     else:
-        raise ValueError(f"{name} must be {kind.name}, such as {kind.example}, not {text!r:.40}")
+        raise ValueError(f"{wanted}, not {text!r:.40}")
     try:
-        factor, digits = _factor(kind, suffix or unit), plain_number(number, mark)
+        own, shared = _read(kind, suffix), _read(kind, unit)
+        digits = plain_number(number, ("." if suffix else "?") if mark is None else mark)
     except ValueError as fault:
         raise ValueError(f"{name}: {fault}") from None
-    if factor is None:
-        given = text if suffix else f"{text} {unit}"
-        raise ValueError(
-            f"{name} must be {kind.name}, such as {kind.example}; {given!r:.40} has a unit of another kind"
-        )
+    if own is None or (shared is None and own[1] is None):
+        given = text if own is None else f"{text} {unit}"
+        current = kind is DETECTOR_GAIN and "A/" in given
+        raise ValueError(f"{wanted}; {given!r:.40} has no unit of that kind" + _CHARGE_PUMP * current)
+    # A cell's prefix takes the place of its column's, but the column's unit still holds: 30k under Hz/V.
+    power, size = own if own[1] or not shared else (own[0] if suffix else shared[0], shared[1])
     # The prefix goes into the decimal exponent, so that 63.3ms is exactly 0.0633.
     mantissa, _, exponent = digits.partition("e")
-    return float(f"{mantissa}e{int(exponent or 0) + factor[0]}") * factor[1]
+    return float(f"{mantissa}e{int(exponent or 0) + power}") * (size or 1)
+
+
+_CHARGE_PUMP = ". A gain in amperes belongs to a charge pump, which is a different model"
 
 
 def read_column(name: str, cells: Sequence[str], kind: Kind, unit: str, mark: str) -> tuple[Any, dict[int, str]]:
     """The values of a table's column, with NaN for empty and bad cells, and what is wrong with each bad one."""
-    if mark == "." and _factor(kind, unit) == (0, 1.0) and not re.search(r"[^\d.eE+\-\n]", "\n".join(cells)):
-        try:
-            return np.array(cells, float), {}
-        except ValueError:
-            pass
+    text = "\n".join(cells)
+    if mark in (".", ",") and not re.search(rf"[^\d{mark}+\-\n{'' if unit else 'eE'}]", text):
+        with contextlib.suppress(ValueError):  # a column of bare numbers, read at once
+            power, size = _read(kind, unit) or (None, None)
+            digits = (text.replace(",", ".") + "\n").replace("\n", f"e{power}\n" if unit else "\n").split("\n")[:-1]
+            if len(digits) == len(cells):
+                return np.array(digits, float) * (size or 1), {}
     values, faults = {"": math.nan}, {}
     for cell in set(cells) - {""}:
         try:
@@ -139,8 +148,13 @@ def read_column(name: str, cells: Sequence[str], kind: Kind, unit: str, mark: st
     return np.array([values[cell] for cell in cells]), by_row
 
 
-def split_header(header: str) -> tuple[str, str]:
-    """`Tau1 [ms]` as the name tau1 and the unit ms."""
-    match = re.fullmatch(r"(.*?)\s*(?:\[(.*)\]|\((.*)\)|(?:\s/|\sin)\s+(\S+))", header.strip(), re.DOTALL)
-    name, unit = (match[1], match[2] or match[3] or match[4] or "") if match else (header, "")
-    return plain_name(name), unit.strip()
+def split_header(header: str, kind_of: Callable[[str], Kind | None]) -> tuple[str, str]:
+    """`Tau1 [ms]`, `tau1 (ms)`, `tau1/ms` or `tau1_ms` as a name and a unit."""
+    header = header.strip("# ")
+    if match := re.search(r"\[(.*)\]|\((.*)\)", header, re.DOTALL):
+        return plain_name(header.replace(match[0], " ")), (match[1] or match[2] or "").strip()
+    for gap in re.finditer(r"\s+in\s+|[\s_/]+", header):
+        name, unit = plain_name(header[: gap.start()]), header[gap.end() :].replace("_per_", "/")
+        if (kind := kind_of(name)) and kind.has_unit(unit) and unit != "1":
+            return name, unit
+    return plain_name(header), ""

@@ -61,9 +61,9 @@ def _finding(plane: xr.Dataset) -> str:
     return (
         "no lock"
         if not plane.equilibrium_type.all()
-        else "locks inside"
+        else "within lock-in"
         if locks_are_shared(plane)
-        else "locks outside"
+        else "beyond lock-in"
     )
 
 

@@ -45,3 +45,8 @@ def test_the_best_may_be_a_peak_or_a_trough():
 def test_bad_requests(arguments, complaint):
     with pytest.raises(ValueError, match=complaint):
         pll.design(PAPER_PI, **arguments)
+
+
+def test_a_narrow_window_of_possible_loops():
+    stated = {"filter": "lead-lag", "detector": "sin", "kvco": 200, "natural_frequency": 250}
+    assert words(pll.design(solve="zeta", lock_in=100, **stated).zeta_status) == "ok"

@@ -43,8 +43,8 @@ def test_digits_follow_the_error(cli):
 def test_other_filters_and_models(cli):
     for flags, expected in (
         ("--numerator 0.0225 1 --denominator 1.266e-4,0.0633,0", 59.13661),
-        ("--a '-500 0; 1 0' --b 1 0 --c '177.72511848 7898.8941548'", 59.13661),
-        ("--filter pi --tau1 0.0633 --tau2 0.0225 --tau3 2ms", 59.13661),
+        ("--a '-500 0; 1 0' --b 1 0 --c 177.72511848 7898.8941548", 59.13661),
+        ("--filter pi --tau1 0.0633 --tau2 0.0225 --tau3 2 ms", 59.13661),
         ("--filter pi --tau1 0.0633 --tau2 0.0225 --model signal --vco-free 1000", 60.41),
     ):
         assert json.loads(cli(f"ranges --detector sin --kvco 250 {flags} --json").out)["lock_in"] == pytest.approx(
@@ -95,6 +95,8 @@ def test_design(cli):
         (f"step {HIDDEN} --omega 300 --plot step.png", ["nothing to plot"]),
         (f"portrait {PAPER_FLAGS} --tau3 1ms --omega 1 --out p.png", ["second-order"]),
         (f"design {PAPER_FLAGS} --solve kvco", ["one target"]),
+        ("ranges --filter pi --detector sin --zeta 1,414 --natural-frequency 1", ["ambiguous"]),
+        ("ranges --filter pi --detector sin --zeta 0.7 --natural-frequency 1e200", ["kvco", "inf"]),
         ("rnages", ["did you mean ranges"]),
         ("figures --only 2", ["unknown figure"]),
     ],

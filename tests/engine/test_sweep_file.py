@@ -29,7 +29,7 @@ quantities = ["lock_in"]
         ("tau1 = 1", "tau1 = nan", ["tau1"]),
         ("tau1 = 1", "tau1 = true", ["tau1"]),
         ("tau1 = 1", "tau1 = [1, 2]", ["tau1", "[axes]"]),
-        ("tau1 = 1", "tau1 = 1,000", ["ambiguous"]),
+        ("tau1 = 1", "tau1 = 1,000\ndivider = 2,5", ["ambiguous"]),
         ("tau1 = 1", "", ["missing tau1"]),
         ("tau1 = 1", "tua1 = 1", ["did you mean tau1"]),
         ("tau1 = 1", "tau1 = 1\ntau2 = 1", ["tau2", "twice"]),

@@ -9,6 +9,7 @@ import pytest
 import pllsweep as pll
 from pllsweep.analysis import table
 from pllsweep.engine.sweep import Sweep
+from pllsweep.model import designs
 
 TABLE = "name,filter,detector,kvco,tau1 [ms],tau2\ncafé,pi,sin,250,63.3,22500µs\nb,lead-lag,xor,1.5kHz/V,63.3,0.0185\n"
 DETECTOR = "phase [deg],value [mV]\n" + "".join(
@@ -110,7 +111,7 @@ def test_limits(refused, monkeypatch):
     refused("ranges --table huge --out out.csv", "limit of 500 MB")
     refused("run huge --out out.zarr", "limit of 4 MB")
     refused("ranges --detector-file huge", "limit of 16 MB")
-    monkeypatch.setattr(table, "MAX_ROWS", 100)
+    monkeypatch.setattr(designs, "MAX_ROWS", 100)
     Path("long").write_text("kvco\n" + "1\n" * 200)
     refused("ranges --table long --out out.csv", "limit of 100 rows")
 
@@ -118,3 +119,68 @@ def test_limits(refused, monkeypatch):
 def test_a_bad_cell_in_a_detector_file_is_named(refused):
     Path("pd.csv").write_text(DETECTOR.replace("45.0,353.5534", "45.0,n/a"))
     refused("ranges --detector-file pd.csv", "pd.csv, row 4", "n/a")
+
+
+def first_row(cli, text, flags=""):
+    Path("in.csv").write_text(text, encoding="utf-8")
+    assert cli(f"ranges --table in.csv --out out.csv --filter pi --detector sin {flags}").code == 0
+    return next(csv.DictReader(Path("out.csv").read_text(encoding="utf-8").splitlines()))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "kvco,tau1,tau2\n2.500E+02,6.330E-02,2.250E-02",
+        "kvco;tau1;tau2\n2,500E+02;6,330E-02;2,250E-02",
+        "kvco [Hz/V],tau1 [us],tau2\n0.03978873577297384k,63.3m,22.5m",
+        "kvco,tau1,tau2\nrad/s/V,[ms],ms\n250,63.3,22.5",
+        "# K_vco,τ₁/ms,tau2_us,cp\n250,63.3,22500,1.33",
+        "kvco,tau1,tau2,tau3\n250,0.0633,0.0225,0",
+    ],
+)
+def test_spellings_of_one_row(cli, text):
+    assert float(first_row(cli, text, "--tau3 2ms" * ("tau3" in text))["lock_in"]) == pytest.approx(60.998814)
+
+
+@pytest.mark.parametrize(
+    "rows, word", [('1,1,1,"5 inch\n2,1,1,b\n3,1,1,c', "not closed"), ("1,1,1,a\ntau1 [ms],kvco,tau2\n1,1,1", "second")]
+)
+def test_tables_whose_later_rows_would_be_misread(refused, rows, word):
+    Path("in.csv").write_text("kvco,tau1,tau2,note\n" + rows)
+    refused("ranges --table in.csv --out out.csv --filter pi --detector sin", "row", word)
+
+
+@pytest.mark.parametrize(
+    "header, row",
+    [
+        ("phase [deg],output [mV],comment", "{},{}"),
+        ("phase [deg],output [mV]\nCH1,CH2", "{},{},fine"),
+        ("phase [deg],phase detector output [mV] avg", "{:.3E},{:.3E}"),
+        ("Vout/mV,,angle_deg", "{1},,{0}"),
+        ("phase;value\ndeg;mV", "{};{}"),
+    ],
+)
+def test_a_detector_file_keeps_its_units(header, row, tmp_path):
+    (tmp_path / "pd").write_text("\n".join([header, *map(row.format, (-90, 90, 270), (-1500, 1500, -1500))]))
+    detector = pll.Tabulated.from_file(tmp_path / "pd")
+    assert (detector.phase[1], detector.value[1]) == pytest.approx((np.pi / 2, 1.5))
+    stated = pll.build_loop(filter="pi", detector_file=tmp_path / "pd", amplitude=2.5, kp=1, ki=1)
+    assert stated.detector._scale()[0] == pytest.approx(2.5)
+
+
+@pytest.mark.parametrize(
+    "lines, tau1",
+    [
+        ('tau1 = "1,500"\ntau2 = "0,5"', 1.5),
+        ("tau1 = 1,500 ms\ntau2 = 0,5", 0.0015),
+        ("tau1 = 1,500\ntau2 = .5", 1500),
+        ('tau1 = "1,500 ms"\ntau2 = 1', 1.5),
+    ],
+)
+def test_a_sweep_files_other_numbers_settle_a_comma(lines, tau1, tmp_path):
+    text = (
+        f"[loop]\nfilter = pi\ndetector = sin\n{lines}\n[axes]\nkvco = [1k, 2 kHz/V]\n[compute]\nquantities = [lock_in]"
+    )
+    (tmp_path / "sweep").write_text(text)
+    sweep = Sweep.read(tmp_path / "sweep")
+    assert (sweep.fixed["tau1"], *sweep.axes["kvco"].values) == pytest.approx((tau1, 1000, 4000 * np.pi))

@@ -39,7 +39,7 @@ def test_a_bad_component_in_a_grid_is_invalid_even_if_the_time_constants_look_ri
 @pytest.mark.parametrize(
     "changes, complaint",
     [
-        ({"tau2": None}, "missing tau2. A form that works: filter=pi"),
+        ({"tau2": None}, "missing tau2. A form that works: filter=.pi."),
         ({"filter": None}, "missing filter"),
         ({"r1": "1k"}, "r1 and tau1, tau2 conflict"),
         ({"zeta": 1}, "zeta and tau1, tau2 conflict"),

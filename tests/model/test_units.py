@@ -72,10 +72,10 @@ def test_as_engineers_type_them(kind, text):
 @pytest.mark.parametrize(
     "text, kind, complaint",
     [
-        ("5Hz", units.TIME, "another kind"),
-        ("10uF", units.RESISTANCE, "another kind"),
-        ("4R7", units.CAPACITANCE, "another kind"),
-        ("1 V/rad", units.VOLTAGE, "another kind"),
+        ("5Hz", units.TIME, "no unit of that kind"),
+        ("10uF", units.RESISTANCE, "no unit of that kind"),
+        ("4R7", units.CAPACITANCE, "no unit of that kind"),
+        ("1 V/rad", units.VOLTAGE, "no unit of that kind"),
         ("10mhz", units.FREQUENCY, "ambiguous"),
         ("10MF", units.CAPACITANCE, "ambiguous"),
         ("1.2.3", units.PLAIN, "not a number"),
