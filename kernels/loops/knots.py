@@ -53,8 +53,11 @@ class Knots:
 
     @lazy
     def two_zeros(self) -> bool:
-        signs = np.sign(self.value[0])
-        return bool(np.abs(np.diff(signs)).sum() == 4 and not np.any((signs[1:] == 0) & (signs[:-1] == 0)))
+        return bool(np.abs(np.diff(np.sign(self.value[0]))).sum() == 4 and not self.dead_zone)
+
+    @lazy
+    def dead_zone(self) -> bool:
+        return bool(np.any((self.value[0, 1:] == 0) & (self.value[0, :-1] == 0)))
 
     @lazy
     def zero_piece(self) -> int:

@@ -170,4 +170,8 @@ def own_coordinates(a: Array, b: Array, c: Array, h: Array, leak: Array, shape: 
     else:
         norm = np.maximum(np.abs(coupling).max(axis=1), 1e-300)
         rest = (np.linalg.pinv(np.moveaxis(coupling / norm[:, None], -1, 0)) @ (target / norm).T[..., None])[..., 0].T
+        # A state that ramps for ever in lock, unseen at the output, has no rest to be measured from.
+        rest[
+            :, np.abs((np.sum(coupling * rest, axis=1) - target) / norm).max(axis=0) > 1e-6 * np.abs(rest).max(axis=0)
+        ] = np.nan
     return Linear(size, coupling, drive, rest, leak if leak.any() else 0.0, shape), unit

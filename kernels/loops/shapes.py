@@ -21,7 +21,7 @@ class SineShape:
     top, bottom, mean = 1.0, -1.0, 0.0
     peak, trough = np.pi / 2, -np.pi / 2
     steepest_rise, steepest_fall, curvature = 1.0, -1.0, 1.0
-    odd = unimodal = two_zeros = True
+    odd, unimodal, two_zeros, dead_zone = True, True, True, False
     piece_count = 1
     pieces = np.zeros(1)
 
@@ -72,6 +72,7 @@ class Polyline:
     odd = property(lambda self: self.knots.odd)
     unimodal = property(lambda self: self.knots.unimodal)
     two_zeros = property(lambda self: self.knots.two_zeros)
+    dead_zone = property(lambda self: self.knots.dead_zone)
     piece_count = property(lambda self: self.knots.count)
     pieces = property(lambda self: self.knots.table)
     top = property(lambda self: self.knots.value[0, self.knots.summit])

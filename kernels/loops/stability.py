@@ -58,17 +58,29 @@ def _level_held(loops: Linear, shape: Polyline) -> Array:
     return level
 
 
+def _real_part(loops: Linear) -> Array:
+    """Re D(iν)N(−iν), which has the sign of Re G(iν), as a polynomial in ν²."""
+    top, bottom = _polynomials(loops)
+    even = np.zeros((loops.order + 1, loops.size))
+    for i, j in np.ndindex(loops.order + 1, loops.order + 1):
+        if (i + j) % 2 == 0:
+            even[(i + j) // 2] += (-1) ** ((i - j) // 2 % 2) * bottom[i] * top[j]
+    return even
+
+
+def cannot_rotate(loops: Linear) -> Array:
+    """Where the filter integrates, Re G > 0 and v has no mean: a lap would then dissipate what nothing supplies."""
+    even = _real_part(loops)
+    passive = (even >= 0).all(axis=0) & even.any(axis=0)
+    return passive & (np.ndim(loops.leak) == 0) & (np.abs(loops.shape.mean) < 1e-12)
+
+
 def _critical_slope(loops: Linear) -> Array:
     """The largest v′ below 1 at which poles cross the imaginary axis, or 0.
 
-    They cross at s = iν where G(s) is imaginary, that is where Re D(iν)N(−iν), a polynomial in ν², is zero.
+    They cross at s = iν where G(s) is imaginary.
     """
-    top, bottom = _polynomials(loops)
-    order = loops.order
-    even = np.zeros((order + 1, loops.size))
-    for i, j in np.ndindex(order + 1, order + 1):
-        if (i + j) % 2 == 0:
-            even[(i + j) // 2] += (-1) ** ((i - j) // 2 % 2) * bottom[i] * top[j]
+    (top, bottom), even, order = _polynomials(loops), _real_part(loops), loops.order
     companion = np.zeros((loops.size, order, order)) + np.eye(order, k=-1)
     companion[:, 0] = -(even[1:] / even[0]).T
     roots = np.linalg.eigvals(companion).T  # of 1/ν², since even₀ is never zero

@@ -4,11 +4,12 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ..codes import Stop
 from ..simd.functions import dot, maximum, minimum
-from ..simd.lanes import Lanes, Mask, lanes
+from ..simd.lanes import Lanes, Mask, lanes, where
 from ..simd.memory import Memory
 from ..stepping.methods import State
-from ..stepping.stepper import Problem, Step
+from ..stepping.stepper import Problem, Step, halt
 from .detectors import Detector
 
 
@@ -31,6 +32,7 @@ class Flow(Problem):
 
     def start(self, lane: Memory) -> tuple[Lanes, State]:
         self.detector.start(lane, lane.theta)
+        lane.put(stumbles=0)
         return lanes(0), [lane.theta, *lane.vector("x", self.order)]
 
     def pace(self, lane: Memory, rate: State) -> Lanes:
@@ -65,6 +67,9 @@ class Flow(Problem):
         self.detector.carry_on(lane, step, exits)
         if exits:
             step.end_rate = self.derivative(lane, step.end_time, step.end)
+            # Cut after cut with no headway is a slide along a jump, where the equation has no solution of this kind.
+            lane.put(step.accepted, stumbles=where(step.fraction < 1e-9, lane.stumbles + 1, 0))
+            halt(lane, lane.stumbles > 100, Stop.EXHAUSTED)
 
     @abstractmethod
     def watch(self, lane: Memory, step: Step) -> None:

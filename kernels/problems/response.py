@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from ..arrays import TURN
 from ..codes import Stop
 from ..simd.functions import dot, floor, maximum, minimum, nearest
-from ..simd.lanes import Lanes, Mask, lanes, when, where
+from ..simd.lanes import Lanes, Mask, when, where
 from ..simd.memory import Memory
 from ..stepping.methods import State
 from ..stepping.stepper import Step, halt
@@ -74,7 +74,15 @@ class Transient(Response):
         return ("peak", "y_0", "settled", "mark_0")
 
     def start(self, lane: Memory) -> tuple[Lanes, State]:
-        lane.put(settled=0, turn_well=0.5, crossings=0, checkpoint=4, mark=[1e100] * self.order)
+        lane.put(
+            settled=0,
+            turn_well=0.5,
+            crossings=0,
+            checkpoint=4,
+            mark=[1e100] * self.order,
+            slowest=1e100,
+            fastest=-1e100,
+        )
         return super().start(lane)
 
     def watch(self, lane: Memory, step: Step) -> None:
@@ -86,7 +94,8 @@ class Transient(Response):
         if self.planar:
             marks = crossed & ((well - earlier_well) * lane.downhill > 0)
         else:
-            marks = crossed & (lane.crossings >= lane.checkpoint)
+            marks, speed = crossed & (lane.crossings >= lane.checkpoint), step.end_rate[0]
+            lane.put(step.accepted, slowest=minimum(lane.slowest, speed), fastest=maximum(lane.fastest, speed))
         inside = step.accepted & (abs(last - centre) <= lane.band)
         self._raise_peak(lane, step.accepted, last)
 
@@ -123,6 +132,8 @@ class Transient(Response):
             halt(lane, marks, Stop.ESCAPED)
         else:
             drift = maximum(*(abs(now - then) for now, then in zip(x, lane.vector("mark", self.order), strict=True)))
-            repeats = drift < lane.still * maximum(lanes(1), *map(abs, x))
+            # A slow pull-in drifts in proportion to the swing of θ̇, however fast the beat, so judge by that swing.
+            repeats = drift < minimum(lane.still, 1e-6) * (lane.fastest - lane.slowest)
+            lane.put(marks, slowest=1e100, fastest=-1e100)
             halt(lane, marks & repeats & (step.t > lane.patience), Stop.ROTATING)
         lane.put(marks, mark=x, checkpoint=2 * lane.checkpoint)

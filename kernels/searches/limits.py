@@ -16,7 +16,7 @@ from .planar_steps import PlanarBench
 from .pull_in import pull_in
 from .ranges import Range
 from .signals import MOST_PERIODS, SignalBench, ripple_periods
-from .simulate import pull_in_bound, signal_lock_in, simulated_limit
+from .simulate import pull_in_bound, rotates_at, signal_lock_in, simulated_limit
 from .steps import Bench
 
 
@@ -112,10 +112,16 @@ class Limits:
         return found
 
     def _within_pull_in(self, found: Range) -> Range:
-        """For the built-in detectors the step limit is always the smaller, which the tests check."""
-        loops = self.loops
-        tabulated = loops.shape.piece_count > 2 or not loops.shape.odd
-        return found.least(self.pull_in) if isinstance(loops, Planar) and tabulated else found
+        """For second order with a built-in detector the step limit is always the smaller, which the tests check."""
+        loops, ceiling = self.loops, self.hold_in.value
+        if isinstance(loops, Planar):
+            return found.least(self.pull_in) if loops.shape.piece_count > 2 or not loops.shape.odd else found
+        if (which := rotates_at(Bench(loops), found.value, ceiling)).size:
+            bound = pull_in_bound(Bench(loops.take(which)), ceiling[which], self.rtol)
+            lower = bound.value < found.value[which]
+            found.put(which[lower], bound.take(lower))
+            found.status[which] = Status.UPPER_BOUND
+        return found
 
     def _limit_if_undamped(self, status: Array | Status) -> Array:
         assert isinstance(self.loops, Planar)

@@ -63,7 +63,7 @@ class PlanarBench(Bench):
         grid = np.broadcast_shapes(np.shape(jump), np.shape(unit))
         return solve(Well(self.detector), grid, inputs, stepping, pieces=shape.pieces)["stop"]
 
-    def never_settles(self, steps: Steps, launch: Launch | None = None) -> Array:
+    def never_settles(self, steps: Steps, phase: Array | None = None) -> Array:
         """Only beyond pull-in is there a rotation to be caught by."""
         caught = np.zeros(steps.size, bool)
         gamma = self.loops.alpha[steps.index] * steps.new

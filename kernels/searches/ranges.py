@@ -29,6 +29,9 @@ class Range:
         for ours, theirs in zip(vars(self).values(), vars(other).values(), strict=True):
             ours[which] = theirs
 
+    def take(self, which: Array) -> "Range":
+        return Range(*(part[which] for part in vars(self).values()))
+
     def least(self, other: "Range") -> "Range":
         """The smaller of two ranges at each point, or the missing one."""
         theirs = (other.value < self.value) | np.isnan(other.value)

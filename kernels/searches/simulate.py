@@ -1,7 +1,7 @@
 """Ranges by simulation alone: the paper's step algorithm, for loops of any order."""
 
+import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ..loops.batches import Planar
 from ..stepping.solve import Stepping
 from .ranges import Range
 from .signals import SignalBench
-from .steps import Bench, Steps, flow_inputs
+from .steps import Bench, Steps
 
 Trial = Callable[[Array, Array, float], Array]
 """The verdicts of some loops (by index) at a w for each, integrating to a given tolerance."""
@@ -158,25 +158,31 @@ def signal_lock_in(bench: SignalBench, ceiling: Array, rtol: float) -> Range:
     return Range.of(found.value[at], found.error[at] + beside - found.value[at], found.status[at])
 
 
-def pull_in_bound(bench: Bench, ceiling: Array, rtol: float) -> Range:
-    """The least w found at which some start ends in rotation: eight phases, with the filter at rest at two levels."""
+def _rotation_trial(bench: Bench, ceiling: Array) -> Trial:
+    """Whether any start ends in rotation: eight phases, with the filter at rest at 0 and at the opposite extreme."""
     loops = bench.linear
-    phases, origins = (grid.ravel() for grid in np.meshgrid(TURN * (np.arange(8) + 0.5) / 8, [0.0, -1.0]))
-    ways = np.array([1.0] if loops.shape.odd else [1.0, -1.0])
-    phases, origins, ways = (np.tile(phases, ways.size), np.tile(origins, ways.size), np.repeat(ways, phases.size))
-    top = np.minimum(ceiling, 64.0) if np.ndim(loops.leak) == 0 else ceiling
+    starts = itertools.product(TURN * (np.arange(8) + 0.5) / 8, (0, -1), (1,) if loops.shape.odd else (1, -1))
+    phases, origins, ways = np.array(list(starts)).T[..., None]
 
     def trial(which: Array, w: Array, tolerance: float) -> Array:
-        index, new = np.tile(which, phases.size), (ways[:, None] * w).ravel()
-        steps = Steps(index, new, new, Stepping(1e-8, 1e-8))
-        launch, some = bench.launch(steps), loops.take(index)
-        old = ((ways * origins)[:, None] * (top[which] if np.ndim(loops.leak) else w)).ravel()
-        theta = launch.centre[0] + np.repeat(phases, which.size)
-        launch = replace(launch, inputs=flow_inputs(some, launch.inputs["gamma"], theta, some.rest * (old - new)))
-        rotates = Bench.never_settles(bench, steps, launch).reshape(phases.size, -1).any(axis=0)
+        old = ways * origins * (ceiling[which] if np.ndim(loops.leak) else w)
+        steps = Steps(np.tile(which, phases.size), old.ravel(), (ways * w).ravel(), Stepping(1e-8, 1e-8))
+        rotates = bench.never_settles(steps, np.repeat(phases, which.size)).reshape(phases.size, -1).any(axis=0)
         return np.where(rotates, Verdict.NO_LOCK, Verdict.LOCKED)
 
-    found = first_failure(trial, top / 16, top, max(rtol, 1e-4), scan=8)
+    return trial
+
+
+def rotates_at(bench: Bench, w: Array, ceiling: Array) -> Array:
+    """The places of the loops that are found to have a rotation just inside w."""
+    which = np.flatnonzero(w > 0)
+    return which[_rotation_trial(bench, ceiling)(which, w[which] * (1 - 1e-3), 0) == Verdict.NO_LOCK]
+
+
+def pull_in_bound(bench: Bench, ceiling: Array, rtol: float) -> Range:
+    """The least w at which a rotation is found, or else the ceiling."""
+    top = np.minimum(ceiling, 64.0) if np.ndim(bench.loops.leak) == 0 else ceiling
+    found = first_failure(_rotation_trial(bench, ceiling), top / 16, top, max(rtol, 1e-4), scan=8)
     none = found.value >= top
     value, error = np.where(none, ceiling, found.value + found.error), np.where(none, 0, 2 * found.error)
-    return Range.of(value, error, Status.UPPER_BOUND, spread(Mechanism.UNKNOWN, loops.size))
+    return Range.of(value, error, Status.UPPER_BOUND, spread(Mechanism.UNKNOWN, ceiling.size))

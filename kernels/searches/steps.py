@@ -8,7 +8,7 @@ from ..arrays import TURN, Array, Values, spread, take
 from ..codes import Stop, Verdict
 from ..lazy import lazy
 from ..loops.batches import Linear, Loops, Planar
-from ..loops.stability import Trap, is_stable, lyapunov_trap
+from ..loops.stability import Trap, cannot_rotate, is_stable, lyapunov_trap
 from ..problems.detectors import Detector, detector_for
 from ..problems.response import Response, Transient
 from ..stepping.solve import Stepping, solve
@@ -95,11 +95,19 @@ class Bench:
             verdict[slipped[self.never_settles(steps.take(slipped))]] = Verdict.NO_LOCK
         return verdict
 
-    def never_settles(self, steps: Steps, launch: Launch | None = None) -> Array:
-        """Where there is evidence that a loop slips for ever."""
-        brief = replace(steps.stepping, budget=min(steps.stepping.budget, _PATIENT_STEPS))
-        found = self.transient(replace(steps, stepping=brief), launch or self.launch(steps), np.inf)
-        return found["stop"] == Stop.ROTATING
+    def never_settles(self, steps: Steps, phase: Array | None = None) -> Array:
+        """Where there is evidence that a loop slips for ever. With `phase`, θ starts that far from the new lock."""
+        rotates, some = np.zeros(steps.size, bool), np.flatnonzero(~cannot_rotate(self.linear)[steps.index])
+        if some.size:
+            steps = steps.take(some)
+            steps = replace(steps, stepping=replace(steps.stepping, budget=min(steps.stepping.budget, _PATIENT_STEPS)))
+            launch = self.launch(steps if phase is None else replace(steps, old=steps.new))
+            if phase is not None:
+                loops, theta = self.linear.take(steps.index), launch.centre[0] + phase[some]
+                inputs = flow_inputs(loops, launch.inputs["gamma"], theta, loops.rest * (steps.old - steps.new))
+                launch = replace(launch, inputs=inputs)
+            rotates[some] = self.transient(steps, launch, np.inf)["stop"] == Stop.ROTATING
+        return rotates
 
     def figures(self, steps: Steps, band: Values) -> Figures:
         """For steps that settle. An infinite `band` spares the wait for the settling time."""
@@ -114,6 +122,8 @@ class Bench:
             final = np.where(elsewhere, found["y_0"], final)
         peak = np.maximum(found["peak"], np.abs(final - launch.inputs["theta"]))
         ended = np.isin(found["stop"], (Stop.LOCKED, Stop.RESTING))
+        if self.loops.shape.dead_zone and np.ndim(self.loops.leak) == 0:  # θ drifts on, and only seems to rest
+            found["settled"][resting] = np.nan
         return Figures(*(np.where(ended, figure, np.nan) for figure in (peak, cycles + 0.0, found["settled"])))
 
     def launch(self, steps: Steps) -> Launch:

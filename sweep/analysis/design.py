@@ -97,8 +97,12 @@ class _Search:
             )
 
         def miss(log: Array, which: Array) -> Array:
-            reached = evaluate(start[which] * np.exp(log), which)[quantity] if which.size else log
-            return np.clip(np.log(reached / target[which]), -100, 100)
+            if not which.size:
+                return log
+            found = evaluate(start[which] * np.exp(log), which)
+            reached = np.where(found[f"{quantity}_status"] == Status.LOWER_BOUND, np.nan, found[quantity])
+            # A plateau may sit exactly on the target, which counts as just above it.
+            return np.where(reached == target[which], 1e-16, np.clip(np.log(reached / target[which]), -100, 100))
 
         trail, everywhere = _Trail(miss, size), np.arange(size)
         trail.scan()
@@ -112,7 +116,9 @@ class _Search:
         found = evaluate(value, everywhere)
         # A range that jumps over its target has a crossing but no solution.
         met = np.abs(found[quantity] - target) <= 100 * self.request.rtol * target + found[f"{quantity}_error"]
-        status = np.select([np.isnan(value), met], [Status.INVALID, Status.OK], Status.UNREACHABLE).astype(np.int8)
+        status = np.select(
+            [np.isnan(value), met], [Status.INVALID, found[f"{quantity}_status"]], Status.UNREACHABLE
+        ).astype(np.int8)
         return {
             key: part.reshape(shape) for key, part in {self.name: value, f"{self.name}_status": status, **found}.items()
         }

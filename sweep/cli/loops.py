@@ -162,7 +162,7 @@ def design(arguments: Namespace) -> int:
     answer = f"{name} = {report.in_units(name, value)}"
     heading = (
         answer
-        if status == "ok"
+        if status != "unreachable"
         else f"The target is unreachable: no {name} gives exactly that. The nearest that can be reached is at {answer}."
     )
     divider = value if name == "divider" else _divider(arguments)

@@ -1,6 +1,7 @@
 """The commands that make and read stores: run, status, plot and export."""
 
 import json
+import logging
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,8 @@ from typing import Any
 from tqdm import tqdm
 
 from ..engine.layout import State
-from ..engine.run import Placement, run_sweep
+from ..engine.placement import Placement
+from ..engine.run import run_sweep
 from ..engine.status import Survey
 from ..engine.store import Store
 from ..engine.sweep import Sweep
@@ -32,7 +34,9 @@ def run(arguments: Namespace) -> int:
         return _dry_run(sweep, placement, arguments.json)
     if arguments.out is None:
         raise ValueError("--out is missing: name the store, such as --out map.zarr")
-    store = run_sweep(sweep, Path(arguments.out), placement, arguments.reuse, progress=True)
+    for name in ("distributed.client", "distributed.batched", "distributed.core"):
+        logging.getLogger(name).disabled = True  # their tracebacks say no more than our one line
+    store = run_sweep(sweep, arguments.out, placement, arguments.reuse, progress=True)
     done = (
         f"shard {arguments.shard} of {arguments.out} is done"
         if placement.shard[1] > 1
@@ -65,7 +69,7 @@ def _dry_run(sweep: Sweep, placement: Placement, as_json: bool) -> int:
         )
     print(f"size on disk: about {tqdm.format_sizeof(stored, 'B')} ({tqdm.format_sizeof(raw, 'B')} before compression)")
     shared = f", {_duration(seconds / placement.threads)} on {placement.threads}" * (placement.threads > 1)
-    print(f"estimated time: {_duration(seconds)} on one core{shared}")
+    print(f"estimated time for the whole sweep: {_duration(seconds)} on one core{shared}")
     return 0
 
 
@@ -124,6 +128,11 @@ def plot(arguments: Namespace) -> int:
         choose("axis", name, axes): value for name, value in _pairs("--select", arguments.select, "tau2=0.5").items()
     }
     select = {name: read_number(name, value, axes[name].term) for name, value in chosen.items()}
+    for name, value in select.items():
+        if not axes[name].values.min() <= value <= axes[name].values.max():
+            raise ValueError(f"{name} = {value:g} is outside its axis, which holds {axes[name]}")
+    if "omega_from" in {**axes, **store.sweep.fixed} and arguments.variable != "lock_in" and default != "lock_in":
+        data = data.drop_vars("lock_in", errors="ignore")  # it is the boundary only for the step from −ω
     save(
         overview(data, choose("variable", arguments.variable or default, map(str, data.data_vars)), select),
         Path(arguments.out),

@@ -63,7 +63,7 @@ def single_number(name: str, given: Any, term: Term) -> float:
 def checked_keys(what: str, table: Any, known: Any) -> dict[str, Any]:
     """A table with its keys as they are properly spelt."""
     if not isinstance(table, Mapping):
-        raise ValueError(f"expected a table of {what}s, not {table!r:.40}")
+        raise ValueError(f"expected a table with keys among {', '.join(list(known)[:6])}, not {table!r:.40}")
     spelt: dict[str, Any] = {}
     for key, value in table.items():
         if (name := choose(what, key, known)) in spelt:
@@ -73,6 +73,8 @@ def checked_keys(what: str, table: Any, known: Any) -> dict[str, Any]:
 
 
 def _range(name: str, given: Mapping[str, Any], term: Term) -> dict[str, Any]:
+    if "step" in given:
+        raise ValueError(f"axis {name} has a step; give num, the number of points, instead")
     given = checked_keys(f"key in axis {name}", given, ("start", "stop", "num", "scale"))
     if absent := [key for key in ("start", "stop", "num") if key not in given]:
         raise ValueError(f"axis {name} is missing {absent[0]}: a range has start, stop and num")

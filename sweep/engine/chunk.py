@@ -11,8 +11,7 @@ from ..kernels.interrupt import checkpoint
 from .encoding import write
 from .layout import Layout
 from .reuse import Source
-from .store import unwritable
-from .sweep import Sweep
+from .store import Store, identity_of, unwritable
 
 
 @dataclass(frozen=True)
@@ -20,24 +19,23 @@ class Chunk:
     """Small enough to send to a worker: it holds only its own stretch of each axis."""
 
     store: Path
+    identity: bytes
     layout: Layout
     number: int
     axes: Arrays
-    source: Source | None = None
+    source: Source | None
 
     @staticmethod
-    def of(store: Path, sweep: Sweep, layout: Layout, number: int, source: Source | None = None) -> "Chunk":
-        axes = {
-            name: sweep.axes[name].values[part]
-            for name, part in zip(layout.job.sizes, layout.region(number), strict=True)
-        }
-        return Chunk(store, layout, number, axes, source and source.within(layout.region(number)))
+    def of(store: Store, layout: Layout, number: int, source: Source | None) -> "Chunk":
+        region = layout.region(number)
+        axes = {name: store.sweep.axes[name].values[part] for name, part in zip(layout.job.sizes, region, strict=True)}
+        return Chunk(store.path, store.identity, layout, number, axes, source and source.within(region))
 
     def compute(self) -> tuple[Arrays, int]:
         """The variables, and how many points came from the earlier store."""
         job, shape = self.layout.job, tuple(values.size for values in self.axes.values())
         if self.source is None:
-            return job.compute(dict(zip(self.axes, np.ix_(*self.axes.values()), strict=True))), 0
+            return job.compute_grid(self.axes), 0
         results = {name: VARIABLES[name].blank(shape) for name in job.variables}
         known = self.source.fill(results)
         if not known.all():
@@ -52,13 +50,17 @@ class Chunk:
 
 def complete(chunk: Chunk) -> tuple[int, int]:
     """Compute and write a chunk; give its number of points, and of those reused. Doing it twice does no harm."""
-    if not (chunk.store / "zarr.json").exists():
-        raise OSError(f"a worker cannot see {chunk.store}; the store must be on a file system that all workers share")
     results, reused = chunk.compute()
     checkpoint()
+    # A slow job can outlive its store, and must not write into the next one of that name.
+    root = chunk.store / "zarr.json"
+    if not root.is_file():
+        raise OSError(f"{chunk.store} is gone, or is not on a file system that all the workers share")
+    if identity_of(root.read_bytes()) != chunk.identity:
+        raise OSError(f"{chunk.store} was replaced while this run was going on, so the run has stopped")
     try:
         for name in chunk.layout.job.variables:
             write(chunk.layout.file(chunk.store, name, chunk.number), results[name], chunk.layout.shape)
     except OSError as fault:
         raise unwritable(chunk.store, fault) from None
-    return chunk.layout.points(chunk.number), reused
+    return chunk.layout.points([chunk.number]), reused

@@ -42,6 +42,11 @@ def write(file: Path, values: Array, shape: tuple[int, ...]) -> None:
         raise
 
 
+def read(file: Path, dtype: np.dtype) -> Array:
+    """The values of a sound file, flat."""
+    return np.frombuffer(Zstd().decode(file.read_bytes()[:-4]), dtype.newbyteorder("<"))
+
+
 def is_sound(file: Path) -> bool | None:
     """Whether a chunk's file matches the checksum at its end, or None if there is no file."""
     try:

@@ -1,18 +1,17 @@
-"""What a sweep would take, judged from a few of its chunks."""
+"""What a sweep would take, judged from a sample of it."""
 
 import time
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
+from ..analysis.grid import Arrays
 from ..analysis.variables import VARIABLES
-from .chunk import Chunk
 from .encoding import encode
 from .layout import Layout
 from .sweep import Sweep
 
-_SAMPLES, _PATIENCE = 12, 1.5
+_CHUNKS, _PATIENCE = 12, 1.0
 _BLOCK = 4096  # the least that a file takes on most file systems
 
 
@@ -26,19 +25,46 @@ class Estimate:
     seconds: float
 
 
+@dataclass(frozen=True)
+class _Sample:
+    points: int
+    stored_bytes: int
+    seconds: float
+
+
 def estimate(sweep: Sweep, layout: Layout) -> Estimate:
-    job = layout.job
-    spread = (np.arange(_SAMPLES) * 0.6180339887 + 0.5) % 1  # so that any first few cover the grid evenly
-    numbers = list(dict.fromkeys((spread * layout.count).astype(int).tolist()))
-    Chunk.of(Path(), sweep, layout, numbers[0]).compute()  # compiles
-    points = stored = 0
-    seconds = 0.0
-    for number in numbers:
+    """From ever larger samples spread over the grid; and then, if a chunk proves quick enough, from real chunks."""
+    job, random = layout.job, np.random.default_rng(0)
+    values = {name: sweep.axes[name].values for name in job.sizes}
+
+    def thinned(points: int) -> Arrays:
+        count = max(round(points ** (1 / max(len(values), 1))), 2)
+        return {
+            name: axis[np.unique(((np.arange(count) + random.random()) * axis.size / count).astype(int))]
+            for name, axis in values.items()
+        }
+
+    def measure(axes: Arrays) -> _Sample:
         started = time.perf_counter()
-        results, _ = Chunk.of(Path(), sweep, layout, number).compute()
-        stored += sum(max(len(encode(values, layout.shape)), _BLOCK) for values in results.values())
-        points, seconds = points + layout.points(number), seconds + time.perf_counter() - started
-        if seconds > _PATIENCE:
-            break
+        results = job.compute_grid(axes)
+        sizes = [len(encode(part, part.shape)) for part in results.values()]
+        return _Sample(next(iter(results.values())).size, sum(sizes), time.perf_counter() - started)
+
+    measure(thinned(8))  # compiles
+    chunk, points = layout.points([0]), 32
+    while (sample := measure(thinned(points))).seconds < _PATIENCE / 4 and points < chunk:
+        points *= 4
+    samples = [sample]
+    if sample.seconds * chunk / sample.points < _PATIENCE:
+        samples = []
+        for share in (np.arange(_CHUNKS) * 0.6180339887 + 0.5) % 1:  # so that any first few cover the grid evenly
+            region = layout.region(int(share * layout.count))
+            samples.append(
+                measure({name: axis[part] for (name, axis), part in zip(values.items(), region, strict=True)})
+            )
+            if sum(sample.seconds for sample in samples) > _PATIENCE:
+                break
+    scale = job.points / sum(sample.points for sample in samples)
     raw = job.points * sum(VARIABLES[name].dtype.itemsize for name in job.variables)
-    return Estimate(layout, raw, stored * job.points / points, seconds * job.points / points)
+    stored = max(scale * sum(sample.stored_bytes for sample in samples), _BLOCK * layout.count * len(job.variables))
+    return Estimate(layout, raw, stored, scale * sum(sample.seconds for sample in samples))

@@ -76,6 +76,9 @@ class Job:
                 return self.request.compute(build_loop(**loop))
             return self.request.compute(build_loop(**loop), **inputs)
 
+    def compute_grid(self, axes: Arrays) -> Arrays:
+        return self.compute(dict(zip(axes, np.ix_(*axes.values()), strict=True)))
+
     def chunk_shape(self, points: int | None, workers: int) -> tuple[int, ...]:
         """By default a few chunks for each worker, none longer than a batch nor too short to be worth a file."""
         if points is None:

@@ -1,13 +1,16 @@
 """Where a job's chunks lie, in the grid and on disk, and what state each is in."""
 
 import math
+import os
 from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from ..kernels.arrays import Array
 from .encoding import is_sound
 from .job import Job
 from .sweep import Sweep
@@ -44,8 +47,26 @@ class Layout:
         sides = zip(self.place(number), self.shape, self.job.sizes.values(), strict=True)
         return tuple(slice(i * side, min((i + 1) * side, size)) for i, side, size in sides)
 
-    def points(self, number: int) -> int:
-        return math.prod(part.stop - part.start for part in self.region(number))
+    def points(self, numbers: Any) -> int:
+        """In some chunks together."""
+        points = np.ones(len(numbers), np.int64)
+        places = np.unravel_index(numbers, self.grid) if self.grid and len(numbers) else ()
+        for place, side, size in zip(places, self.shape, self.job.sizes.values(), strict=False):
+            points *= np.minimum(side, size - place * side)
+        return int(points.sum())
+
+    def begun(self, store: Path) -> Array:
+        """The numbers of the chunks that have any file. Listing folders is much faster than asking for each file."""
+        if not self.grid:
+            return np.zeros(1, int)
+        places = set()
+        for name in self.job.variables:
+            top = store / name / "c"
+            for folder, _, files in os.walk(top):
+                parts = Path(folder).relative_to(top).parts
+                places |= {(*parts, file) for file in files if len(parts) == len(self.grid) - 1}
+        numeric = np.array([place for place in places if "".join(place).isdecimal()], int).reshape(-1, len(self.grid))
+        return np.sort(np.ravel_multi_index(tuple(numeric[(numeric < self.grid).all(axis=1)].T), self.grid))
 
     def file(self, store: Path, variable: str, number: int) -> Path:
         return store.joinpath(variable, "c", *map(str, self.place(number)))
@@ -57,12 +78,8 @@ class Layout:
             return State.DAMAGED
         if all(sound.values()):
             return State.DONE
-        vouched = any(sound[name] for name in self.job.statuses)
-        return (
-            State.MISSING
-            if vouched and not all(sound[name] for name in sound if name not in self.job.statuses)
-            else State.PENDING
-        )
+        statuses = [sound.pop(name) for name in self.job.statuses]
+        return State.MISSING if any(statuses) and not all(sound.values()) else State.PENDING
 
 
 def layouts_for(sweep: Sweep, chunk_points: int | None, workers: int) -> list[Layout]:

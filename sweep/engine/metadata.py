@@ -48,6 +48,12 @@ def _array(sizes: Mapping[str, int], chunks: tuple[int, ...], dtype: np.dtype, a
     }
 
 
+def layout_of(array: Mapping[str, Any]) -> list[Any]:
+    """What the writer of a chunk relies on, in an array's metadata."""
+    codecs = [codec["name"] for codec in array["codecs"]]
+    return [codecs, *(array[key] for key in ("shape", "data_type", "chunk_grid", "chunk_key_encoding"))]
+
+
 @cache
 def _versions() -> dict[str, str]:
     return {f"{name}_version": version(name) for name in ("pllsweep", "numba", "numpy", "xarray", "zarr", "dask")}

@@ -29,6 +29,9 @@ class Progress:
         if self._bar is not None:
             self._bar.close()
 
+    def restart_clock(self) -> None:
+        self._started = self._reported = time.monotonic()
+
     def say(self, text: str) -> None:
         if self.shown:
             (print if self._bar is None else self._bar.write)(f"{self.name}: {text}", file=sys.stderr)

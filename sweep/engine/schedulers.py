@@ -97,6 +97,8 @@ def on_cluster(chunks: Iterator[Chunk], progress: Progress, client: Any, tend: C
                 before, threads, looked = threads, sum(client.nthreads().values()), time.monotonic()
                 if not threads and before != 0:
                     progress.say("waiting for workers")
+                if not threads and not progress.done:
+                    progress.restart_clock()
             for chunk in itertools.islice(chunks, max(3 * (threads or 1) - len(flying), 0)):
                 submit(chunk, 1)
             if not flying:

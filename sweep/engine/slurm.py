@@ -1,10 +1,13 @@
 """Workers as Slurm jobs, through dask-jobqueue and its own configuration."""
 
+import importlib
 import re
 import shlex
 import shutil
+import signal
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -30,10 +33,9 @@ def slurm_options(given: Any) -> dict[str, Any]:
         )
         if not re.fullmatch(pattern, str(value), re.ASCII):
             raise ValueError(f"the Slurm option {name} must be {wanted}, not {value!r:.40}")
-    try:
-        import dask_jobqueue  # noqa: F401  (it registers its configuration)
-    except ImportError:
-        raise ValueError("Slurm needs dask-jobqueue: install pllsweep with its extra [slurm]") from None
+    if not re.fullmatch(r"(?i)[\d.]+[kmgt]i?b?", str(options.get("memory", "1GB"))):
+        raise ValueError(f"the Slurm option memory needs a unit, as in 4GB, not {options['memory']}")
+    _import_jobqueue()
     if absent := [name for name in ("cores", "memory") if name not in options and not _configured(name)]:
         raise ValueError(
             f"Slurm jobs need {' and '.join(absent)}: give, say, cores=8 memory=4GB, or set them in jobqueue.yaml"
@@ -41,6 +43,21 @@ def slurm_options(given: Any) -> dict[str, Any]:
     if not shutil.which("sbatch"):
         raise ValueError("sbatch is not on the PATH; run this where Slurm jobs can be submitted")
     return {"jobs": 1, **{name: int(value) if name in _COUNTS else value for name, value in options.items()}}
+
+
+def _import_jobqueue() -> None:
+    """Importing it registers its configuration. It also makes Ctrl-C exit with 0, which must be undone."""
+    if "dask_jobqueue" in sys.modules:
+        return
+    if threading.current_thread() is not threading.main_thread():
+        raise ValueError("dask_jobqueue can only be imported in the main thread; import it there first")
+    handler = signal.getsignal(signal.SIGINT)
+    try:
+        importlib.import_module("dask_jobqueue")
+    except ImportError:
+        raise ValueError("Slurm needs dask-jobqueue: install pllsweep with its extra [slurm]") from None
+    finally:
+        signal.signal(signal.SIGINT, handler)
 
 
 def _configured(name: str) -> Any:

@@ -13,32 +13,29 @@ from .store import Store, open_array
 
 @dataclass(frozen=True)
 class Survey:
-    """The state of each chunk of each job, and the `faults`: damaged and missing files, as paths within the store."""
+    """The state of each job's begun chunks, and the `faults`: damaged and missing files, as paths in the store."""
 
-    states: list[list[State]]
+    states: list[dict[int, State]]
     faults: dict[str, State]
+    chunks: Counter[State]
 
     @staticmethod
     def of(store: Store) -> "Survey":
-        states = [[layout.state(store.path, number) for number in range(layout.count)] for layout in store.layouts]
-        files = list(store.faulty_frame())
-        for layout, chunks in zip(store.layouts, states, strict=True):
-            for number in (number for number, state in enumerate(chunks) if state in (State.DAMAGED, State.MISSING)):
+        path, states, files = store.path, [], list(store.faulty_frame())
+        for layout in store.layouts:
+            states.append({number: layout.state(path, number) for number in layout.begun(path).tolist()})
+            for number in (number for number, state in states[-1].items() if state in (State.DAMAGED, State.MISSING)):
                 files += [
-                    file for name in layout.job.variables if not is_sound(file := layout.file(store.path, name, number))
+                    file for name in layout.job.variables if not is_sound(file := layout.file(path, name, number))
                 ]
-        return Survey(
-            states,
-            {str(file.relative_to(store.path)): State.DAMAGED if file.exists() else State.MISSING for file in files},
-        )
-
-    @property
-    def chunks(self) -> Counter[State]:
-        return Counter(state for states in self.states for state in states)
+        faults = {str(file.relative_to(path)): State.DAMAGED if file.exists() else State.MISSING for file in files}
+        chunks = Counter(state for begun in states for state in begun.values())
+        chunks[State.PENDING] += sum(layout.count for layout in store.layouts) - chunks.total()
+        return Survey(states, faults, chunks)
 
     @property
     def complete(self) -> bool:
-        return not self.faults and set(self.chunks) == {State.DONE}
+        return not self.faults and self.chunks[State.DONE] == self.chunks.total()
 
     def require_sound(self, store: Store) -> None:
         if self.faults:
@@ -51,7 +48,7 @@ class Survey:
         for layout, states in zip(store.layouts, self.states, strict=True):
             for name in layout.job.statuses:
                 total, array = np.zeros(128, np.int64), open_array(store.path, name)
-                for number in (number for number, state in enumerate(states) if state is State.DONE):
+                for number in (number for number, state in states.items() if state is State.DONE):
                     total += np.bincount(np.ravel(array[layout.region(number)]), minlength=total.size)
                 total[0] += layout.job.points - total.sum()
                 counts[name] = {VARIABLES[name].readable(code): int(total[code]) for code in np.flatnonzero(total)}

@@ -1,61 +1,66 @@
 """The Zarr store of a sweep. `docs/store-format.md` describes it."""
 
 import errno
+import hashlib
 import json
 import os
+import re
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from ..files.atomic import whole_file
-from .encoding import is_sound, write
+from .encoding import is_sound, read, write
 from .layout import Layout
-from .metadata import FORMAT, root_metadata
+from .metadata import FORMAT, layout_of, root_metadata
 from .sweep import Sweep
 
-_DRAFT = ".pllsweep-draft"
+_DRAFT = re.compile(r"\.(.*)\.[0-9a-f]{16}\.pllsweep-draft", re.DOTALL)
 
 
 class Store:
     """An existing store."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path).resolve()
-        if not self.path.exists():
-            raise ValueError(f"{path} does not exist; pllsweep run makes a store")
+        self.path = local_path(path)
+        root, self.identity = _read_root(self.path, path)
+        self.attributes: dict[str, Any] = root["attributes"]
         try:
-            root = json.loads((self.path / "zarr.json").read_bytes())
-            self.attributes: dict[str, Any] = root["attributes"]
-            found = int(self.attributes["pllsweep_format"])
-        except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
-            raise ValueError(
-                f"{path} exists and is not a pllsweep store, so it is left alone; name another path"
-            ) from None
-        if found > FORMAT:
-            raise ValueError(f"{path} has store format {found}, newer than this version's {FORMAT}; upgrade pllsweep")
-        try:
-            self.sweep = Sweep.of(
-                json.loads(self.attributes["pllsweep_definition"]), self.attributes["sweep_file"], Path()
-            )
+            definition, text = json.loads(self.attributes["pllsweep_definition"]), self.attributes["sweep_file"]
+            self.sweep = Sweep.of(definition, text, Path())
             self._arrays: dict[str, Any] = root["consolidated_metadata"]["metadata"]
-            shapes = [
-                self._arrays[job.variables[0]]["chunk_grid"]["configuration"]["chunk_shape"] for job in self.sweep.jobs
+            grids = (self._arrays[job.variables[0]]["chunk_grid"]["configuration"] for job in self.sweep.jobs)
+            self.layouts = [
+                Layout(job, tuple(grid["chunk_shape"])) for job, grid in zip(self.sweep.jobs, grids, strict=True)
             ]
+            unchanged = self._is_as_written()
         except (KeyError, TypeError, ValueError) as fault:
+            raise ValueError(f"the metadata of {path} is damaged ({fault!s:.80}); run into a new store") from None
+        if not unchanged:  # xarray copies attributes, so they alone prove nothing
             raise ValueError(
-                f"the metadata of {path} is damaged ({fault!s:.80}); run the sweep into a new store"
-            ) from None
-        self.layouts = [Layout(job, tuple(shape)) for job, shape in zip(self.sweep.jobs, shapes, strict=True)]
+                f"{path} is a store that another tool has rewritten, so it is left alone; use xarray on it"
+            )
+
+    def _is_as_written(self) -> bool:
+        for name, ours in root_metadata(self.sweep, self.layouts)["consolidated_metadata"]["metadata"].items():
+            if layout_of(self._arrays[name]) != layout_of(ours):
+                return False
+        return all(
+            np.allclose(read(file, axis.values.dtype), axis.values, rtol=1e-14, atol=0)
+            for name, axis in self.sweep.axes.items()
+            if is_sound(file := self.path / name / "c" / "0")
+        )
 
     @staticmethod
     def is_vacant(path: Path) -> bool:
-        return not path.exists() or (path.is_dir() and not any(path.iterdir()))
+        return not path.exists() or (path.is_dir() and all(_DRAFT.fullmatch(entry.name) for entry in path.iterdir()))
 
     @staticmethod
-    def matching(path: Path, sweep: Sweep) -> "Store":
+    def matching(path: str | os.PathLike[str], sweep: Sweep) -> "Store":
         store = Store(path)
         if differences := list(dict.fromkeys(sweep.differences(store.sweep))):
             raise ValueError(f"{path} holds a different sweep: {'; '.join(differences[:4])}. Name another store")
@@ -63,15 +68,20 @@ class Store:
 
     @staticmethod
     def create(path: Path, sweep: Sweep, layouts: list[Layout]) -> None:
-        """Build an empty store beside its place and rename it there. Of many that try at once, one succeeds."""
-        path = path.resolve()
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft = path.with_name(f".{path.name}.{os.urandom(8).hex()}{_DRAFT}")
+        """Build an empty store under a draft's name, and publish it in one step. Of many that try, one succeeds.
+
+        An empty folder is kept, with its owner and mode: it gets the root file, from which the rest is mended.
+        """
+        in_place = path.exists()
+        draft = (path if in_place else path.parent) / f".{path.name}.{os.urandom(8).hex()}.pllsweep-draft"
         try:
-            draft.mkdir()
+            draft.mkdir(parents=True)
             _build(draft, sweep, layouts)
-            draft.rename(path)
-        except Exception:
+            if in_place:
+                os.link(draft / "zarr.json", path / "zarr.json")
+            else:
+                draft.rename(path)
+        except OSError:
             if Store.is_vacant(path):
                 raise
         finally:
@@ -79,9 +89,9 @@ class Store:
 
     def discard_drafts(self) -> None:
         """Once the store exists, no draft of it can be of use."""
-        for sibling in self.path.parent.glob(f".*.{'[0-9a-f]' * 16}{_DRAFT}"):
-            if sibling.name[1 : -len(_DRAFT) - 17] == self.path.name:
-                shutil.rmtree(sibling, ignore_errors=True)
+        for entry in (*self.path.parent.glob(".*"), *self.path.glob(".*")):
+            if (match := _DRAFT.fullmatch(entry.name)) and match[1] == self.path.name:
+                shutil.rmtree(entry, ignore_errors=True)
 
     def faulty_frame(self) -> Iterator[Path]:
         """The damaged or missing files among the arrays' metadata and the coordinates."""
@@ -104,7 +114,36 @@ class Store:
                 write(file, self.sweep.axes[name].values, self.sweep.axes[name].values.shape)
 
     def dataset(self) -> xr.Dataset:
-        return xr.open_zarr(self.path)
+        return xr.open_zarr(_zarr_store(self.path))
+
+
+def local_path(path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike) or not str(path) or re.match(r"\w\w+:/", str(path)):
+        raise ValueError(f"a store must be a path on a file system, not {path!r:.60}")
+    return Path(os.path.realpath(Path(path).expanduser()))
+
+
+def identity_of(root: bytes) -> bytes:
+    """Stores whose root files are the same hold the same sweep in the same chunks."""
+    return hashlib.sha256(root).digest()
+
+
+def _read_root(path: Path, given: Any) -> tuple[dict[str, Any], bytes]:
+    if not path.exists():
+        raise ValueError(f"{given} does not exist; pllsweep run makes a store")
+    content = (path / "zarr.json").read_bytes() if (path / "zarr.json").is_file() else b""
+    try:
+        root = json.loads(content)
+        found = int(root["attributes"]["pllsweep_format"])
+    except (ValueError, KeyError, TypeError):
+        if b"pllsweep_format" in content:
+            raise ValueError(f"the metadata of {given} is damaged; run into a new store") from None
+        raise ValueError(
+            f"{given} exists and is not a pllsweep store, so it is left alone; name another path"
+        ) from None
+    if found > FORMAT:
+        raise ValueError(f"{given} has store format {found}, newer than this version's {FORMAT}; upgrade pllsweep")
+    return root, identity_of(content)
 
 
 def _build(path: Path, sweep: Sweep, layouts: list[Layout]) -> None:
@@ -121,12 +160,18 @@ def _build(path: Path, sweep: Sweep, layouts: list[Layout]) -> None:
 
 
 def open_array(store: Path, name: str) -> Any:
-    import zarr  # which a plain run has no need to wait for
+    import zarr
 
-    return zarr.open_group(store, mode="r")[name]  # by the consolidated metadata
+    return zarr.open_group(_zarr_store(store), mode="r")[name]  # by the consolidated metadata
 
 
-def unwritable(path: Path, fault: OSError) -> OSError:
+def _zarr_store(path: Path) -> Any:
+    from zarr.storage import LocalStore  # a plain run has no need to wait for Zarr
+
+    return LocalStore(path, read_only=True)
+
+
+def unwritable(path: str | os.PathLike[str], fault: OSError) -> OSError:
     remedy = "free some space" if fault.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "put that right"
     return OSError(
         fault.errno, f"cannot write to {path}: {fault.strerror or fault}; {remedy} and run the same command to resume"

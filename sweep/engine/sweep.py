@@ -26,6 +26,7 @@ from .sweep_file import read_sweep_file
 MAX_POINTS, MAX_AXES = 10**12, 12
 
 _TERMS = {**NUMBERS, **STEP, "h": COEFFICIENT}
+_NEUTRAL = {"tau3": 0, "divider": 1}  # the same as leaving them out
 _RANGE_OPTIONS = ("method", "model", "rtol")
 _STEP_OPTIONS = ("model", "integrator", "rtol", "atol", "dt", "settle_band", "max_steps")
 
@@ -107,7 +108,7 @@ class Sweep:
 
 def value_differences(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> Iterator[str]:
     for name in {**ours, **theirs}:
-        if ours.get(name) != theirs.get(name):
+        if ours.get(name, _NEUTRAL.get(name)) != theirs.get(name, _NEUTRAL.get(name)):
             yield f"{name} is {ours.get(name, 'not given')!s:.40} here, {theirs.get(name, 'not given')!s:.40} there"
 
 

@@ -41,7 +41,7 @@ def _repaired(text: str) -> str:
     """Line for line, so that a fault that remains is reported where it is."""
     lines = text.translate(_TYPOGRAPHY).split("\n")
     first = next((i for i, line in enumerate(lines) if re.match(r"\s*\[", line)), 0)
-    title = [line if re.match(r"\s*[\w.\"-]+\s*=", line) else "" for line in lines[:first]]
+    title = [line if re.match(r"\s*([\w.\"-]+\s*=|\w+\s*:\s*[\d.]+\s*$)", line) else "" for line in lines[:first]]
     return "\n".join(title + [_repaired_line(line) for line in lines[first:]])
 
 

@@ -150,4 +150,4 @@ def _by_numbers(openings: _Openings) -> _Start | None:
     # The header is the last row with a cell for each column, unless another just above it gives the units.
     wide = [cells for cells in above if len(cells) >= sum(map(is_number, records[first][1])) and len(cells) > 1]
     with_units = [cells for cells in wide[-3:] if re.search(r"\[.+\]|\(.+\)", "".join(cells))]
-    return delimiter, (with_units or wide or [None])[-1], records[first][0]
+    return delimiter, (with_units or wide)[-1] if wide else None, records[first][0]

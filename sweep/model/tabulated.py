@@ -1,8 +1,10 @@
 """A detector known only by samples."""
 
+import logging
 import os
 import re
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any, Self
 
@@ -103,6 +105,16 @@ class _Period:
     peak: float
 
 
+@cache
+def _warn_if_rough(turns: int) -> None:
+    if turns > 8:
+        logging.getLogger("pllsweep").warning(
+            "the detector table turns round %d times in a period. If that is noise, smooth it: "
+            "stability and hold-in follow the slope between each two samples",
+            turns,
+        )
+
+
 def _one_period(phase: Any, value: Any) -> _Period:
     steps, span, swing = np.diff(phase), phase[-1] - phase[0], np.ptp(value)
     if steps.min() <= 0:
@@ -126,6 +138,14 @@ def _one_period(phase: Any, value: Any) -> _Period:
         )
     if closed:
         phase, value = phase[:-1], np.array([(value[0] + value[-1]) / 2, *value[1:-1]])
+    for copies in (8, 6, 5, 4, 3, 2):  # as when a Costas loop's detector is measured over a whole turn
+        period = _TURN / repeats
+        if np.abs(np.interp(phase + period / copies, phase, value, period=period) - value).max() < 1e-3 * swing:
+            first = phase < phase[0] + period / copies * (1 - 1e-9)
+            phase, value, repeats = phase[first], value[first], repeats * copies
+            break
+    rises = np.diff(value, append=value[0])
+    _warn_if_rough(int(np.count_nonzero(np.diff(np.sign(rises[rises != 0])))))
     peak = float(np.abs(value).max())
     phase, value = phase * repeats, np.where(np.abs(value) < 1e-14 * peak, 0, value / peak)
     slopes = np.diff(value, append=value[0]) / np.diff(phase, append=phase[0] + _TURN)

@@ -13,6 +13,7 @@ from matplotlib.patches import Patch
 from .style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, label_of, panels, shades, styled
 
 _MOST_CURVES, _MOST_PANELS, _MOST_CELLS = 12, 6, 800
+_BLANK = "#d9d9d9"
 _FLAG_COLOURS = (
     "#f0f0f0",
     SKY,
@@ -39,7 +40,7 @@ def overview(data: xr.Dataset, variable: str, select: Mapping[str, float]) -> Fi
     data = data.squeeze()
     dims = list(data[variable].dims)
     if not dims:
-        raise ValueError(f"{variable} is a single value here, {data[variable].values}; there is nothing to draw")
+        raise ValueError(f"{variable} is a single value here, so there is nothing to draw")
     by_size = sorted(dims, key=lambda dim: data.sizes[dim])
     spare, facet = by_size[:-3], by_size[-3] if len(dims) > 2 else None
     data = data.isel({dim: data.sizes[dim] // 2 for dim in spare})
@@ -61,13 +62,24 @@ def overview(data: xr.Dataset, variable: str, select: Mapping[str, float]) -> Fi
         axes.label_outer()
     for axes in grid[len(parts) :]:
         axes.set_visible(False)
+    for axes in grid[len(parts) - columns : len(parts)]:  # those above a gap are at the bottom too
+        axes.tick_params(labelbottom=True)
+        axes.set_xlabel(grid[len(parts) - 1].get_xlabel())
     handles = grid[0].get_legend_handles_labels()[0]
     if drawn is not None and "flag_meanings" in array.attrs:
         words = array.flag_meanings.split()
         handles = [*(Patch(color=_FLAG_COLOURS[code], label=words[code]) for code in np.unique(array)), *handles]
         figure.legend(handles=handles, loc="outside lower center", ncols=min(len(handles), 6))
     elif drawn is not None:
-        figure.colorbar(drawn, ax=grid, label=label_of(array))
+        if np.isfinite(array).any():
+            figure.colorbar(drawn, ax=grid, label=label_of(array))
+        blanks = [
+            word
+            for word, test in (("infinite", np.isinf), ("without a value: see its status", np.isnan))
+            if test(array).any()
+        ]
+        if blanks:
+            figure.legend(handles=[Patch(color=_BLANK, label=", or ".join(blanks))], loc="outside lower center")
     elif handles:
         figure.legend(handles=handles, loc="outside right center")
     figure.suptitle(array.long_name[0].upper() + array.long_name[1:], fontsize=10)
@@ -121,6 +133,7 @@ def _draw(axes: Axes, part: xr.Dataset, variable: str, whole: xr.DataArray) -> A
     else:
         limits = (float(finite.min()), float(finite.max())) if finite.count() else (0, 1)
         colours = {"norm": (LogNorm if _scale(whole) == "log" else Normalize)(*limits)}
+    axes.set_facecolor(_BLANK)
     mesh = axes.pcolormesh(_edges(x.values), _edges(y.values), array.transpose(*dims), rasterized=True, **colours)
     if y.name == "omega" and "lock_in" in part and part.lock_in.dims == x.dims:
         axes.set_ylim(axes.get_ylim())

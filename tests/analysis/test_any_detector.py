@@ -83,3 +83,15 @@ def test_a_noisy_table_is_simulated():
 def test_a_slip_is_one_period_of_the_detector():
     found = pll.step(pll.Loop(PAPER_PI.filter, pll.Sine(0.25, 2), 250), 61.609 / 2, ["peak_phase", "cycles_slipped"])
     assert (float(found.peak_phase), found.cycles_slipped) == (pytest.approx(7.385833 / 2, rel=1e-6), 1)
+
+
+def test_a_table_of_two_periods_slips_by_one():
+    twins = (pll.Tabulated(PHASE, np.sin(2 * PHASE)), pll.Sine(1, 2))
+    steps = [pll.step(pll.Loop(pll.PI(1, 2), twin, 1), np.array([1.8, 2, 2.5]), "cycles_slipped") for twin in twins]
+    assert steps[0].cycles_slipped.values.tolist() == steps[1].cycles_slipped.values.tolist() == [2, 3, 8]
+
+
+def test_a_dead_zone_does_not_slip_and_never_settles():
+    detector = pll.Tabulated([-np.pi, -1.5, -0.2, 0.2, 1.5, np.pi], [0, -1, 0, 0, 1, 0])
+    found = pll.step(pll.Loop(pll.PI(1, 1), detector, 1), 0.4, "settling_time")
+    assert (words(found.verdict), words(found.settling_time_status)) == ("locked", "undecided")

@@ -126,3 +126,23 @@ def test_what_needs_a_second_order_loop():
         ranges(pll.TransferFunction(*THIRD_ORDER), ["lock_in_conservative"])
     with pytest.raises(ValueError, match="use 'simulate'"):
         ranges(pll.TransferFunction(*THIRD_ORDER), method="separatrix")
+
+
+@pytest.mark.parametrize("leak", [0, 1e-9])
+def test_a_slow_pull_in_is_not_taken_for_a_rotation(leak):
+    """With τ2 > τ3 a PI loop has a Lyapunov function, so it pulls in from anywhere."""
+    loop = pll.Loop(pll.TransferFunction([10, 1], np.polymul([1, leak], [3, 1])), pll.Sine(1), 1)
+    assert set(words(pll.step(loop, np.arange(20, 301, 20)).verdict)) == {"slipped"}
+
+
+def test_a_rotation_inside_the_step_limit_caps_lock_in():
+    found = ranges(pll.TransferFunction([2.36], [1, 2.35, 1.28]), ["lock_in", "pull_in"], kvco=2)
+    model, omega = truth.Model([2.36], [1, 2.35, 1.28], 2), 1.02 * float(found.lock_in)
+    assert found.lock_in == found.pull_in and words(found.lock_in_status) == "upper_bound"
+    assert not model.slips(-omega, omega, 200)
+    assert np.diff(model.run(model.lock(-1.8), omega, [200, 250], rtol=1e-8).y[0]) > 2 * np.pi
+
+
+def test_a_hidden_ramp_gives_no_trajectory():
+    loop = pll.Loop(pll.StateSpace([[0, 0], [1, 0]], [1, 0], [1, 0], 2), pll.Sine(), 1)
+    assert words(pll.trajectory(loop, 0.5, [1]).phase_status) == "undecided"

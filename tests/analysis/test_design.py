@@ -50,3 +50,9 @@ def test_bad_requests(arguments, complaint):
 def test_a_narrow_window_of_possible_loops():
     stated = {"filter": "lead-lag", "detector": "sin", "kvco": 200, "natural_frequency": 250}
     assert words(pll.design(solve="zeta", lock_in=100, **stated).zeta_status) == "ok"
+
+
+@pytest.mark.parametrize("start", [0.1, 0.2, 0.9])
+def test_a_target_on_the_plateau(start):
+    found = pll.design(pll.Loop(pll.LeadLag(1, start), pll.Sine(1), 1), "tau2", lock_in=1)
+    assert (float(found.lock_in), words(found.tau2_status)) == (pytest.approx(1, rel=1e-7), "ok")

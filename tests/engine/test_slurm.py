@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -86,6 +87,15 @@ def test_workers_as_jobs_with_one_cancelled(slurm, long, tmp_path):
     wait_until(lambda: not jobs(slurm))
 
 
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGHUP])
+def test_a_signal_cancels_the_jobs(slurm, long, tmp_path, number):
+    process = start("run", long[0], "--out", "out.zarr", "--slurm", "jobs=3", env=slurm, cwd=tmp_path)
+    wait_until(lambda: len(jobs(slurm)) == 3)
+    process.send_signal(number)
+    assert "resume" in process.communicate(timeout=60)[1] and process.returncode == 128 + number
+    wait_until(lambda: not jobs(slurm), 45)
+
+
 def test_a_job_that_slurm_refuses(slurm, small, tmp_path):
     process = start("run", small[0], "--out", "out.zarr", "--slurm", "queue=nowhere", env=slurm, cwd=tmp_path)
     (line,) = process.communicate(timeout=120)[1].splitlines()
@@ -93,7 +103,8 @@ def test_a_job_that_slurm_refuses(slurm, small, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "option", ["'queue=debug\ntouch x'", "'account=$(id)'", "'queue=a --wrap=b'", "jobs=0", "qeue=debug", "4"]
+    "option",
+    ["'queue=debug\ntouch x'", "'account=$(id)'", "'queue=a --wrap=b'", "jobs=0", "memory=4", "qeue=debug", "4"],
 )
 def test_options_cannot_become_script(refused, small, option):
     refused(f"run {small[0]} --out out.zarr --slurm {option}", "lurm")

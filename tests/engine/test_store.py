@@ -10,7 +10,9 @@ import pytest
 import xarray as xr
 
 import pllsweep as pll
+from pllsweep.engine.chunk import Chunk, complete
 from pllsweep.engine.job import Job
+from pllsweep.engine.store import Store
 from support import ROOT, assert_same_values, chunk_files, words
 
 
@@ -223,3 +225,33 @@ def test_a_store_of_format_1_opens_and_resumes(cli, computed):
     chunk_files(Path("old.zarr"), "verdict")[0].unlink()
     assert_same_values(pll.run("old.toml", "old.zarr")[["verdict", "lock_in"]], old[["verdict", "lock_in"]])
     assert len(computed) == 1
+
+
+def test_a_run_does_not_write_into_a_store_that_replaced_its_own(small, store):
+    old = Store(store)
+    late = Chunk.of(old, old.layouts[0], 0, None)
+    shutil.rmtree(store)
+    with pytest.raises(OSError, match="is gone"):
+        complete(late)
+    Path("other.toml").write_text(small[0].read_text().replace('"sin"', '"tri"'))
+    other = pll.run("other.toml", store, chunk_points=30).load()
+    with pytest.raises(OSError, match="was replaced"):
+        complete(late)
+    assert_same_values(xr.open_zarr(store), other)
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated")
+def test_a_copy_that_xarray_has_changed_is_left_alone(refused, small, store):
+    data = xr.open_zarr(store).load()
+    changes = (data.drop_encoding(), data.isel(tau2=slice(3, 7)), data.isel(omega=slice(None, None, -1)))
+    for i, changed in enumerate(changes):
+        changed.to_zarr(f"{i}.zarr")
+        refused(f"run {small[0]} --out {i}.zarr", "rewritten")
+        refused(f"run {small[0]} --out new.zarr --reuse {i}.zarr", "rewritten")
+
+
+def test_an_empty_folder_is_filled_not_replaced(cli, small):
+    Path("shared").mkdir(mode=0o750)
+    before = Path("shared").stat()
+    assert_same_values(pll.run(small[0], "shared"), small[1])
+    assert (Path("shared").stat().st_ino, cli("status shared").code) == (before.st_ino, 0)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pllsweep as pll
-from pllsweep.engine.run import Placement
+from pllsweep.engine.placement import Placement
 from pllsweep.engine.sweep import Sweep
 from support import words
 
@@ -136,7 +136,7 @@ def test_a_dry_run_of_ten_billion_points_writes_nothing(cli, tmp_path):
 
 @pytest.mark.parametrize("shards", [4, 10])
 def test_shards_share_rows_and_columns_evenly(shards):
-    owners = np.array([[Placement(shard=(i, shards)).owns(number) for number in range(4000)] for i in range(shards)])
+    owners = np.array([Placement(shard=(i, shards)).owns(np.arange(4000)) for i in range(shards)])
     assert (owners.sum(axis=0) == 1).all() and (owners.sum(axis=1) == 4000 / shards).all()
     one_column = owners[:, ::20].sum(axis=1)  # which plain dealing would give to one shard
     assert one_column.max() < 1.7 * one_column.mean()
