@@ -95,14 +95,18 @@ class PlanarBench(Bench):
 
     def figures(self, steps: Steps, band: Values) -> Figures:
         """Without damping, these are the limits as it goes to zero."""
-        undamped = (self.loops.beta[steps.index] == 0) & self.loops.integrating
-        endless = np.zeros(steps.size, bool)
+        if not self.loops.integrating:
+            return super().figures(steps, band)
+        beta, jump = self.loops.beta[steps.index], steps.new - steps.old
+        undamped, endless = beta == 0, np.zeros(steps.size, bool)
         endless[undamped] = self.first_verdict(steps.take(undamped)) == Verdict.SLIPPED
-        found = super().figures(
-            replace(steps, old=np.where(endless, steps.new, steps.old)), np.where(undamped, np.inf, band)
-        )
-        found.peak[endless] = np.inf
-        found.cycles[endless] = np.copysign(np.inf, steps.new - steps.old)[endless]
+        # A cycle takes at most 2πβ / (|u| − β) from u²/2, and at least two steps. Some runs need not be tried.
+        too_long = np.maximum(np.abs(jump) - beta - 4, 0) ** 3 > 3 * np.pi * beta * steps.stepping.budget
+        tried = replace(steps, old=np.where(endless | too_long, steps.new, steps.old))
+        found = super().figures(tried, np.where(undamped, np.inf, band))
+        for figure in (found.peak, found.cycles, found.settling):
+            figure[too_long] = np.nan
+        found.peak[endless], found.cycles[endless] = np.inf, np.copysign(np.inf, jump[endless])
         found.settling[undamped & (found.peak > band)] = np.inf
         return found
 

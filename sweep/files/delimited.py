@@ -42,6 +42,19 @@ class Table:
         return marks.pop() if len(marks) == 1 else "" if marks or self.delimiter == ";" else "?"
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A million new lists would set off the garbage collector over and over, for nothing."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def read_table(path: Path, most_bytes: int, most_rows: int, known: Callable[[str], bool] | None = None) -> Table:
     """A table whose header is the first row with the most `known` names; or, without that, a table of numbers."""
     text = read_text(path, most_bytes)
@@ -63,8 +76,7 @@ def read_table(path: Path, most_bytes: int, most_rows: int, known: Callable[[str
             )
             raise ValueError(f"{path} has no {wanted}")
         delimiter, header, first = start
-        with _collector_paused():
-            body = [(row, cells) for row, cells in _records(text, delimiter) if row >= first and cells != header]
+        body = [(row, cells) for row, cells in _records(text, delimiter) if row >= first and cells != header]
     except csv.Error as fault:
         raise ValueError(f"{path} is not a readable table ({fault}); check its quotation marks") from None
     width = len(header) if header and known else max((len(cells) for _, cells in body), default=0)
@@ -78,18 +90,6 @@ def read_table(path: Path, most_bytes: int, most_rows: int, known: Callable[[str
     return Table(
         header and [names[i] for i in used], [columns[i] for i in used], [row for row, _ in body], overfull, delimiter
     )
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """A million new lists would set off the garbage collector over and over, for nothing."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
 
 
 def _refuse_swallowed_rows(path: Path, body: list[tuple[int, list[str]]], delimiter: str, width: int) -> None:
@@ -142,7 +142,7 @@ def _by_numbers(openings: _Openings) -> _Start | None:
     records = openings[delimiter]
     if (first := next((i for i, (_, cells) in enumerate(records) if is_data(cells)), None)) is None:
         return None
-    while first and len(records[first - 1][1]) > 1 and is_number(records[first - 1][1][0]) and delimiter != " ":
+    while first and any(map(is_number, records[first - 1][1])) and delimiter != " ":
         first -= 1  # a row with a bad value, which must be reported and not taken for a title
     above = [cells for _, cells in records[:first]]
     if delimiter == " ":

@@ -116,9 +116,10 @@ def test_limits(refused, monkeypatch):
     refused("ranges --table long --out out.csv", "limit of 100 rows")
 
 
-def test_a_bad_cell_in_a_detector_file_is_named(refused):
-    Path("pd.csv").write_text(DETECTOR.replace("45.0,353.5534", "45.0,n/a"))
-    refused("ranges --detector-file pd.csv", "pd.csv, row 4", "n/a")
+@pytest.mark.parametrize("old, new, row", [("45.0,353.5534", "45.0,n/a", 4), ("\n0.0,", "\nn/a,", 2)])
+def test_a_bad_cell_in_a_detector_file_is_named(refused, old, new, row):
+    Path("pd.csv").write_text(DETECTOR.replace(old, new))
+    refused("ranges --detector-file pd.csv", f"pd.csv, row {row}", "n/a")
 
 
 def first_row(cli, text, flags=""):
