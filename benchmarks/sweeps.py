@@ -73,7 +73,7 @@ def measure(suite: Suite) -> None:
 
 def _overhead(suite: Suite, folder: Path) -> None:
     cases = [
-        ("verdict", 10**7, _bare_verdicts, 9),
+        ("verdict", 10**7, _bare_verdicts, 25),
         ("verdict", 10**8, _bare_verdicts, 5),
         ("lock_in", 10**7, _bare_lock_in, 2),
     ]
@@ -104,14 +104,18 @@ def _grid_size(suite: Suite) -> None:
 def _workers(suite: Suite, folder: Path) -> None:
     counts = [count for count in (1, 2, 4, 8, 16, 32, 64) if count <= max(len(ALL_CORES), 2)]
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        for quantity, points in (("verdict", 10**8), ("lock_in", 10**6)):
+        for quantity, points in (("verdict", 10**8), ("lock_in", 2 * 10**6)):
             spec = sweep_file(folder, suite.size(points, 10**4), quantity)
             field = {count: ready(partial(_run, spec, count)) for count in counts}
             field[0] = ready(partial(lambda spec: list(pool.map(_run, [spec] * 2, [1] * 2)), spec), 2)
             timings = suite.race(field, 5)
             speed_up = {count: timings[1].seconds / timing.seconds for count, timing in timings.items()}
             apart = float(np.median(speed_up[0]))
-            suite.ratio(f"one worker / two workers, {quantity}", speed_up[2], least=min(1.8, round(0.9 * apart, 2)))
+            suite.ratio(
+                f"one worker / two workers, {quantity}, {points:.0e} points",
+                speed_up[2],
+                least=min(1.8, round(0.9 * apart, 2)),
+            )
             suite.ratio(f"one process / two independent processes, {quantity}", speed_up[0])
             for count in counts:
                 suite.point("speed against workers", quantity, count, float(np.median(speed_up[count])))

@@ -66,7 +66,7 @@ class Stop(IntEnum):
     ROTATING = 3
     EXHAUSTED = 4
     ARRIVED = 6  # at the end of its interval
-    STIFF = 7  # to be run again with the stiff method
+    STALLED = 7  # an arc that turns back before its end
     RESTING = 8  # at an equilibrium other than the one that it was told of
     ESCAPED = 9  # over a saddle, downhill
-    STALLED = 10  # an arc that turns back before its end
+    STIFF = 10  # to be run again with the stiff method; keep it the greatest

@@ -49,7 +49,8 @@ def solve(
         stops, results = run(problem, Rk4(), shape, {**rows, "dt": stepping.dt}, tables)
     else:
         stops, results = run(problem, Dop853(), shape, rows, tables)
-        if (stiff := np.flatnonzero(stops == np.int8(Stop.STIFF))).size:
+        if stops.max(initial=0) == Stop.STIFF:  # the greatest code, so no array need be made to look for it
+            stiff = np.flatnonzero(stops == Stop.STIFF)
             places = np.unravel_index(stiff, shape)
             again = {
                 name: np.broadcast_to(row, shape)[places] if is_varying(row) else row for name, row in rows.items()

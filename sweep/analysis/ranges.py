@@ -115,7 +115,7 @@ class RangeRequest:
             return 8
         if not second_order_kinds(loop)[0] or loop.filter._order > 1 or isinstance(loop.detector, Tabulated):
             return 32 if "pull_in" in self.quantities else 512
-        return 1 << 13 if self.method == "simulate" or "pull_in" in self.quantities else 1 << 16
+        return 1 << 13 if self.method == "simulate" or "pull_in" in self.quantities else 1 << 15
 
     def compute(self, loop: Loop) -> Arrays:
         """For a loop whose parameters broadcast as NumPy arrays."""

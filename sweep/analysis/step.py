@@ -101,4 +101,4 @@ class StepRequest(Responses):
         """About how many points make a tenth of a second's work."""
         if self.signals:
             return 1 << 9
-        return 1 << 12 if loop.filter._order > 1 or len(self.quantities) > 1 else 1 << 20
+        return 1 << 12 if loop.filter._order > 1 or len(self.quantities) > 1 else 1 << 21

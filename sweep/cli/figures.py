@@ -1,6 +1,8 @@
 """`pllsweep figures`: which sweep or loop each figure shows."""
 
 import argparse
+import contextlib
+import subprocess
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -15,6 +17,7 @@ from ..analysis.phase_plane import phase_plane
 from ..analysis.ranges import ranges
 from ..analysis.trajectory import trajectory
 from ..engine.run import run
+from ..engine.schedulers import allowed_cores
 from ..files.atomic import whole_file
 from ..model.detectors import Sine, Triangle
 from ..model.filters import PI, LeadLag
@@ -83,6 +86,7 @@ FIGURES: dict[str, Callable[[Swept], Figure]] = {
     "approximations": _diagram(diagrams.approximations, "approximations"),
     "averaging": _averaging,
 }
+_OTHER_HALF = ("averaging", "approximations", "fig06", "fig10")
 
 
 def figures(arguments: argparse.Namespace) -> int:
@@ -97,10 +101,20 @@ def figures(arguments: argparse.Namespace) -> int:
     def swept(name: str) -> xr.Dataset:
         return run(_SWEEPS / f"{name}.toml", folder / f"{name}.zarr", chunk_points=8192, progress=False).load()
 
-    for name in names:
-        paths = [folder / f"{name}.{ending}" for ending in ("png", "pdf")]
-        save(FIGURES[name](swept), *paths)
-        print(f"drew {paths[0]} and .pdf", file=sys.stderr)
+    folder.mkdir(parents=True, exist_ok=True)
+    with contextlib.ExitStack() as stack:
+        other = None
+        if not arguments.only and allowed_cores() > 1:  # compiling and drawing hold the interpreter's lock
+            command = [sys.executable, "-P", "-m", "pllsweep", "figures", f"--out={folder}", "--only", *_OTHER_HALF]
+            other = stack.enter_context(subprocess.Popen(command, stdout=subprocess.DEVNULL, start_new_session=True))
+            stack.callback(other.kill)
+            names = [name for name in names if name not in _OTHER_HALF]
+        for name in names:
+            paths = [folder / f"{name}.{ending}" for ending in ("png", "pdf")]
+            save(FIGURES[name](swept), *paths)
+            print(f"drew {paths[0]} and .pdf\n", end="", file=sys.stderr)
+        if other and other.wait():
+            raise OSError(f"not all of {', '.join(_OTHER_HALF)} were drawn")
     for sweep in _SWEEPS.glob("*.toml"):  # to copy and edit; an edited one is left alone
         if not (copy := folder / "sweeps" / sweep.name).exists():
             with whole_file(copy) as draft:

@@ -82,8 +82,8 @@ class Job:
     def chunk_shape(self, points: int | None, workers: int) -> tuple[int, ...]:
         """By default a few chunks for each worker, none longer than a batch nor too short to be worth a file."""
         if points is None:
-            share = -(-self.points // max(8, 6 * workers))
-            points = min(max(share, self.batch_size // 64, 4), self.batch_size)
+            share = -(-self.points // (6 * workers))
+            points = min(max(share, self.batch_size // 128, 4), self.batch_size)
         # The step's own axes stay whole if they can, since all their points share the work on their loop.
         order = sorted(self.sizes, key=lambda name: name in STEP)[::-1]
         return tuple(tiling({name: self.sizes[name] for name in order}, points)[name] for name in self.sizes)
