@@ -10,6 +10,8 @@ from matplotlib.ticker import MaxNLocator
 from pllsweep.plots import style
 
 _COLOURS = (style.BLUE, style.VERMILION, style.GREEN, style.PURPLE, style.SKY, style.ORANGE)
+_LOOKS = list(zip(_COLOURS, "osD^vP", strict=True))
+_PLACES = {"heyoka": 1, "diffrax": 2, "SciPy": 3, "pllsweep RK4": 4, "pllsweep, simulate": 4, "Numba RK4": 5}
 _SECONDS = "seconds for one point"
 _PICTURES = {
     "work-precision": {
@@ -67,7 +69,8 @@ def _picture(plots: dict[str, tuple[str, str]], curves: dict[str, Any], path: Pa
         1 + (len(plots) > 3), 3 if len(plots) == 3 else 2, width=10, height=4 + 2.5 * (len(plots) > 3)
     )
     for axes, (title, (across, up)) in zip(grid, plots.items(), strict=True):
-        for (name, points), colour, marker in zip(curves.get(title, {}).items(), _COLOURS, "osD^vP", strict=False):
+        for place, (name, points) in enumerate(curves.get(title, {}).items()):
+            colour, marker = _LOOKS[_PLACES.get(name, place)]
             axes.plot(*zip(*points, strict=True), color=colour, marker=marker, markersize=3.5, label=name)
         scale = "log" if up == _SECONDS else "linear"
         axes.set(title=title, xlabel=across, ylabel=up, xscale=scale, yscale=scale)
