@@ -123,7 +123,9 @@ def _add_store_commands(parsers: dict[str, argparse.ArgumentParser]) -> None:
     for parser in (status, plot, export):
         parser.add_argument("store", metavar="STORE")
     plot.add_argument("--out", required=True, metavar="FILE", help="a .png, .pdf or .svg file")
-    plot.add_argument("--variable", metavar="NAME", help="what to draw (default: the verdict, or else lock-in)")
+    plot.add_argument(
+        "--variable", metavar="NAME", help="what to draw (default: the verdict, lock-in, or the first quantity)"
+    )
     plot.add_argument("--select", nargs="+", default=[], metavar="AXIS=VALUE", help="fix axes at their nearest values")
     export.add_argument("file", metavar="FILE", help="ending in .nc or .csv")
 

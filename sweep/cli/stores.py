@@ -109,6 +109,17 @@ def status(arguments: Namespace) -> int:
     return 0 if survey.complete else 1
 
 
+def _selection(sweep: Sweep, words: list[str]) -> dict[str, float]:
+    selection = {}
+    for key, text in _pairs("--select", words, "tau2=0.5").items():
+        name = choose("axis", key, sweep.axes)
+        axis = sweep.axes[name]
+        selection[name] = value = read_number(name, text, axis.term)
+        if not axis.values.min() <= value <= axis.values.max():
+            raise ValueError(f"{name} = {value:g} is outside its axis, which holds {axis}")
+    return selection
+
+
 def plot(arguments: Namespace) -> int:
     from ..plots.stores import overview
     from ..plots.style import require_format, save
@@ -116,27 +127,13 @@ def plot(arguments: Namespace) -> int:
     require_format(Path(arguments.out))
     store = Store(arguments.store)
     Survey.of(store).require_sound(store)
-    data, axes, quantities = store.dataset(), store.sweep.axes, store.sweep.quantities
-    figures = [
-        name
-        for name in quantities
-        if name in ("peak_phase", "cycles_slipped", "settling_time")
-        and "verdict" not in store.sweep.compute["quantities"]
-    ]
-    default = next(name for name in (*figures, "verdict", "lock_in", *quantities) if name in quantities)
-    chosen = {
-        choose("axis", name, axes): value for name, value in _pairs("--select", arguments.select, "tau2=0.5").items()
-    }
-    select = {name: read_number(name, value, axes[name].term) for name, value in chosen.items()}
-    for name, value in select.items():
-        if not axes[name].values.min() <= value <= axes[name].values.max():
-            raise ValueError(f"{name} = {value:g} is outside its axis, which holds {axes[name]}")
-    if "omega_from" in {**axes, **store.sweep.fixed} and arguments.variable != "lock_in" and default != "lock_in":
+    data, sweep = store.dataset(), store.sweep
+    asked = sweep.compute["quantities"]
+    default = next(name for name in ("verdict", "lock_in", *asked) if name in asked)
+    variable = choose("variable", arguments.variable or default, map(str, data.data_vars))
+    if "omega_from" in {**sweep.axes, **sweep.fixed} and variable != "lock_in":
         data = data.drop_vars("lock_in", errors="ignore")  # it is the boundary only for the step from −ω
-    save(
-        overview(data, choose("variable", arguments.variable or default, map(str, data.data_vars)), select),
-        Path(arguments.out),
-    )
+    save(overview(data, variable, _selection(sweep, arguments.select)), Path(arguments.out))
     print(f"drew {arguments.out}")
     return 0
 

@@ -47,7 +47,7 @@ def test_the_papers_filters_in_disguise(loop, pole):
     top, bottom, expected = [loop.filter.tau2, 1], [loop.filter.tau1, pole], pll.ranges(loop)
     for factor in ([1], [-3], [0, 2], [1, 0], [0.01, 1]):
         found = ranges(pll.TransferFunction(np.convolve(top, factor), np.convolve(bottom, factor)))
-        assert found.to_array().sel(variable=["lock_in", "pull_in", "pull_in_status"]).values == pytest.approx(
+        assert found.to_dataarray().sel(variable=["lock_in", "pull_in", "pull_in_status"]).values == pytest.approx(
             [float(expected.lock_in), float(expected.pull_in), 1], rel=1e-9
         )
 

@@ -103,7 +103,7 @@ def test_no_damping_is_a_limit():
 def test_running_out_of_steps_is_never_a_number():
     found = pll.step(PAPER_PI, np.array([60.9988, 500]), FIGURES, max_steps=3)
     assert words(found.verdict) == ["undecided", "slipped"] and words(found.settling_time_status) == ["undecided"] * 2
-    assert found[FIGURES].to_array().isnull().all()
+    assert found[FIGURES].to_dataarray().isnull().all()
 
 
 def test_a_fixed_step_beyond_stability_is_undecided():
