@@ -47,5 +47,5 @@ def measure(suite: Suite) -> None:
     for name, timing in timings.items():
         expected = slipped if name in ("pllsweep", _ROUNDS, _BOUNDED) else slipped[shuffled[: timing.answer.size]]
         suite.time("verdict map, PI", name, timing, float(np.mean(timing.answer != expected)))
-    for name, least in ((_ROUNDS, 10), (_EVENTS, 10), (_BOUNDED, None)) if heyoka else ():
-        suite.ratio(f"verdict map: {name} / ours", timings[name].seconds / timings["pllsweep"].seconds, least=least)
+    for name in (_ROUNDS, _EVENTS, _BOUNDED) if heyoka else ():
+        suite.ratio(f"verdict map: {name} / ours", timings[name].seconds / timings["pllsweep"].seconds, least=10)
