@@ -72,6 +72,10 @@ class Linear:
     def order(self) -> int:
         return len(self.rest)
 
+    @property
+    def integrating(self) -> bool:
+        return np.ndim(self.leak) == 0
+
     def take(self, which: Array) -> Linear:
         coupling, drive, rest, leak = (take(part, which) for part in (self.coupling, self.drive, self.rest, self.leak))
         return Linear(which.size, coupling, drive, rest, leak, self.shape.take(which), self.fixed)
@@ -81,7 +85,7 @@ class Linear:
 
     def level(self, w: Values) -> Values:
         """γ. It stays a scalar for loops that integrate."""
-        return 0.0 if np.ndim(self.leak) == 0 else self.leak * w
+        return 0.0 if self.integrating else self.leak * w
 
     def lane_inputs(self) -> dict[str, Values]:
         coupling = [list(row) for row in self.coupling]

@@ -38,7 +38,7 @@ def hold_in(loops: Linear) -> Array:
     """The least |w| without a stable lock: NaN if that is 0."""
     shape = loops.shape
     stable = is_stable(loops, shape.slope(shape.stable(0.0)))
-    if np.ndim(loops.leak) == 0:
+    if loops.integrating:
         return np.where(stable, np.inf, np.nan)
     if isinstance(shape, Polyline):
         level = np.minimum(*(_level_held(loops, side) for side in (shape, shape.mirrored())))
@@ -58,11 +58,10 @@ def _level_held(loops: Linear, shape: Polyline) -> Array:
     return level
 
 
-def _real_part(loops: Linear) -> Array:
+def _real_part(top: Array, bottom: Array) -> Array:
     """Re D(iν)N(−iν), which has the sign of Re G(iν), as a polynomial in ν²."""
-    top, bottom = _polynomials(loops)
-    even = np.zeros((loops.order + 1, loops.size))
-    for i, j in np.ndindex(loops.order + 1, loops.order + 1):
+    even = np.zeros(bottom.shape)
+    for i, j in np.ndindex(len(bottom), len(top)):
         if (i + j) % 2 == 0:
             even[(i + j) // 2] += (-1) ** ((i - j) // 2 % 2) * bottom[i] * top[j]
     return even
@@ -70,9 +69,9 @@ def _real_part(loops: Linear) -> Array:
 
 def cannot_rotate(loops: Linear) -> Array:
     """Where the filter integrates, Re G > 0 and v has no mean: a lap would then dissipate what nothing supplies."""
-    even = _real_part(loops)
+    even = _real_part(*_polynomials(loops))
     passive = (even >= 0).all(axis=0) & even.any(axis=0)
-    return passive & (np.ndim(loops.leak) == 0) & (np.abs(loops.shape.mean) < 1e-12)
+    return passive & loops.integrating & (np.abs(loops.shape.mean) < 1e-12)
 
 
 def _critical_slope(loops: Linear) -> Array:
@@ -80,7 +79,8 @@ def _critical_slope(loops: Linear) -> Array:
 
     They cross at s = iν where G(s) is imaginary.
     """
-    (top, bottom), even, order = _polynomials(loops), _real_part(loops), loops.order
+    top, bottom = _polynomials(loops)
+    even, order = _real_part(top, bottom), loops.order
     companion = np.zeros((loops.size, order, order)) + np.eye(order, k=-1)
     companion[:, 0] = -(even[1:] / even[0]).T
     roots = np.linalg.eigvals(companion).T  # of 1/ν², since even₀ is never zero

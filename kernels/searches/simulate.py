@@ -127,7 +127,7 @@ def simulated_limit(bench: Bench, origin: float, ceiling: Array, rtol: float) ->
         return first_failure(_trial(bench, [(origin, 1)]), (1 + loops.beta) / 2, ceiling, rtol, scan=1)
     start = np.full(loops.size, 0.25)
     found = first_failure(_trial(bench, [(origin, 1)]), start, ceiling, rtol, _SCAN)
-    if origin and np.ndim(loops.leak):  # where the filter integrates, only the size of a step matters
+    if origin and not loops.integrating:  # where the filter integrates, only the size of a step matters
         which = np.flatnonzero(found.value > 2 * found.error)
         inside = (found.value - 2 * found.error)[which]
         worse = (
@@ -165,7 +165,7 @@ def _rotation_trial(bench: Bench, ceiling: Array) -> Trial:
     phases, origins, ways = np.array(list(starts)).T[..., None]
 
     def trial(which: Array, w: Array, tolerance: float) -> Array:
-        old = ways * origins * (ceiling[which] if np.ndim(loops.leak) else w)
+        old = ways * origins * (w if loops.integrating else ceiling[which])
         steps = Steps(np.tile(which, phases.size), old.ravel(), (ways * w).ravel(), Stepping(1e-8, 1e-8))
         rotates = bench.never_settles(steps, np.repeat(phases, which.size)).reshape(phases.size, -1).any(axis=0)
         return np.where(rotates, Verdict.NO_LOCK, Verdict.LOCKED)
@@ -181,7 +181,7 @@ def rotates_at(bench: Bench, w: Array, ceiling: Array) -> Array:
 
 def pull_in_bound(bench: Bench, ceiling: Array, rtol: float) -> Range:
     """The least w at which a rotation is found, or else the ceiling."""
-    top = np.minimum(ceiling, 64.0) if np.ndim(bench.loops.leak) == 0 else ceiling
+    top = np.minimum(ceiling, 64.0) if bench.loops.integrating else ceiling
     found = first_failure(_rotation_trial(bench, ceiling), top / 16, top, max(rtol, 1e-4), scan=8)
     none = found.value >= top
     value, error = np.where(none, ceiling, found.value + found.error), np.where(none, 0, 2 * found.error)

@@ -61,7 +61,7 @@ def flow_inputs(loops: Linear, gamma: Values, theta: Values, x: Values) -> dict[
 
 def held(loops: Loops, w: Array) -> tuple[Values, Values]:
     """Where the detector can hold a deviation, and γ: 0 where it cannot."""
-    if np.ndim(loops.leak) == 0:
+    if loops.integrating:
         return True, 0.0
     gamma = loops.leak * w
     holds = (gamma < loops.shape.top) & (gamma > loops.shape.bottom)
@@ -122,7 +122,7 @@ class Bench:
             final = np.where(elsewhere, found["y_0"], final)
         peak = np.maximum(found["peak"], np.abs(final - launch.inputs["theta"]))
         ended = np.isin(found["stop"], (Stop.LOCKED, Stop.RESTING))
-        if self.loops.shape.dead_zone and np.ndim(self.loops.leak) == 0:  # θ drifts on, and only seems to rest
+        if self.loops.shape.dead_zone and self.loops.integrating:  # θ drifts on, and only seems to rest
             found["settled"][resting] = np.nan
         return Figures(*(np.where(ended, figure, np.nan) for figure in (peak, cycles + 0.0, found["settled"])))
 
@@ -138,7 +138,7 @@ class Bench:
         return is_stable(loops, loops.shape.slope(phase))
 
     def trap(self, steps: Steps, loops: Linear, centre: Values) -> Trap:
-        if np.ndim(loops.leak):
+        if not loops.integrating:
             return lyapunov_trap(loops, centre)
         return Trap(*(take(part, steps.index) for part in vars(self._trap_at_zero).values()))
 

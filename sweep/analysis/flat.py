@@ -39,10 +39,8 @@ class FlatLoops:
 
     def valid(self) -> tuple[Array, "FlatLoops"]:
         """The places of the possible loops, and those loops."""
-        valid = np.broadcast_to(self.loop._valid(), self.size)
-        return (
-            (np.arange(self.size), self) if valid.all() else (np.flatnonzero(valid), self.take(np.flatnonzero(valid)))
-        )
+        places = np.flatnonzero(np.broadcast_to(self.loop._valid(), self.size))
+        return places, self if places.size == self.size else self.take(places)
 
     @property
     def harmonic(self) -> Values:

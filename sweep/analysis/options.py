@@ -65,13 +65,10 @@ class Integration:
         if fixed != (dt is not None):
             raise ValueError("integrator 'rk4' needs dt, in seconds" if fixed else "dt is only for integrator 'rk4'")
         rtol = scalar("rtol", rtol, 1e-16, 0.1)
-        atol = (
-            rtol / 1000
-            if atol is None
-            else 0.0
-            if isinstance(atol, int | float) and atol == 0
-            else scalar("atol", atol, 0, 1)
-        )
+        if atol is None:
+            atol = rtol / 1000
+        elif not (isinstance(atol, int | float) and atol == 0):
+            atol = scalar("atol", atol, 0, 1)
         return Integration(
             max(rtol, 1e-15), max(atol, 1e-20), scalar("dt", dt) if fixed else None, scalar("max_steps", max_steps, 1)
         )

@@ -107,7 +107,7 @@ class RangeRequest:
 
     @property
     def names(self) -> list[str]:
-        return [name for quantity in self.quantities for name in variables_of(quantity)]
+        return variables_of(*self.quantities)
 
     def batch_size(self, loop: Loop) -> int:
         """About how many points make a tenth of a second's work."""

@@ -37,7 +37,7 @@ class Responses:
 
     @property
     def names(self) -> list[str]:
-        return [name for quantity in self.quantities for name in variables_of(quantity)]
+        return variables_of(*self.quantities)
 
     def compute(self, loop: Loop, omega: Any, omega_from: Any = None, carrier_phase: Any = 0.0) -> Arrays:
         """For parameters that broadcast as NumPy arrays. What depends on the loop alone is worked out once for each."""

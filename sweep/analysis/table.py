@@ -34,7 +34,7 @@ def tabulate(
     )
     shared, designs = read_values(shared), Designs.read(source)
     size = len(designs.rows)
-    results = {name: VARIABLES[name].blank(size) for quantity in names for name in variables_of(quantity)}
+    results = {name: VARIABLES[name].blank(size) for name in variables_of(*names)}
     for rows, values in designs.groups():
         try:
             _compute(rows, {**shared, **values}, names, quantities is None, options, results)
@@ -81,8 +81,8 @@ def _compute(
         wanted = [name for name in names if name in possible]
         request = RangeRequest.of(loop, None if by_default else wanted or names, **options)
         found = request.compute(loop)
+    invalid = found[f"{request.quantities[0]}_status"] == Status.INVALID
     for name in names:
-        invalid = found[f"{request.quantities[0]}_status"] == Status.INVALID
         results[f"{name}_status"][rows] = np.where(invalid, Status.INVALID, Status.NOT_APPLICABLE)
     for name, column in found.items():
         results[name][rows] = column

@@ -91,7 +91,7 @@ def status_of(quantity: str) -> str:
     return quantity if quantity == "verdict" else f"{quantity}_status"
 
 
-def variables_of(quantity: str) -> list[str]:
-    """A quantity and its companions, with its status last."""
-    names = (quantity, f"{quantity}_error", f"{quantity}_mechanism", f"{quantity}_status")
+def variables_of(*quantities: str) -> list[str]:
+    """Each quantity and its companions, with its status last."""
+    names = (quantity + ending for quantity in quantities for ending in ("", "_error", "_mechanism", "_status"))
     return [name for name in names if name in VARIABLES]

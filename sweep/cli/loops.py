@@ -93,7 +93,7 @@ def step(arguments: Namespace) -> int:
     options.setdefault("quantities", [*TRANSIENT, *(RIPPLE if options.get("model") == "signal" else ())])
     data, before = pll.step(loop, **options), options.get("omega_from", -options["omega"])
     if arguments.plot:
-        _plot_step(loop, options, before, Path(arguments.plot))
+        _plot_step(loop, options, data, before, Path(arguments.plot))
     _show(
         arguments,
         data,
@@ -102,11 +102,13 @@ def step(arguments: Namespace) -> int:
     return 0
 
 
-def _plot_step(loop: Loop, options: dict[str, Any], before: float, path: Path) -> None:
+def _plot_step(loop: Loop, options: dict[str, Any], data: xr.Dataset, before: float, path: Path) -> None:
     from ..plots.style import save
     from ..plots.transients import step_history
 
-    found = report.plain(pll.step(loop, **{**options, "quantities": "settling_time"}))
+    if "settling_time" not in data:
+        data = pll.step(loop, **{**options, "quantities": "settling_time"})
+    found = report.plain(data)
     period = math.tau / loop.detector._scale()[1]
     duration = 1.3 * found["settling_time"]
     if not 0 < duration < math.inf:  # then some tens of beats, or of the loop's own swings

@@ -7,14 +7,13 @@ from typing import Any
 
 import h5netcdf
 import numpy as np
-import zarr
 
 from ..analysis.flat import tiles
 from ..analysis.variables import VARIABLES
 from ..files.atomic import whole_file
 from ..files.csv_output import write_rows
 from .status import Survey
-from .store import Store
+from .store import Store, open_group
 
 _ROWS_AT_ONCE = 1 << 17
 
@@ -30,7 +29,7 @@ def export(store: Store, path: Path) -> None:
     if not survey.complete:
         logging.getLogger("pllsweep").warning("the store is not complete: some points are exported as pending")
     with whole_file(path) as draft:
-        writers[path.suffix.lower()](store, zarr.open_group(store.path, mode="r"), draft)
+        writers[path.suffix.lower()](store, open_group(store.path), draft)
 
 
 class _Forbearing(io.FileIO):

@@ -12,7 +12,7 @@ from ..kernels.arrays import Array
 from ..model.vocabulary import STEP
 from .job import Job
 from .layout import Layout, State
-from .store import Store, open_array
+from .store import Store, open_group
 from .sweep import Sweep, value_differences
 
 
@@ -32,7 +32,8 @@ class Source:
     def fill(self, results: Arrays) -> Array:
         """Copy from the old chunks that are whole, and say which points that gave."""
         known = np.zeros([place.size for place in self.places.values()], bool)
-        arrays: dict[str, Any] = {name: open_array(self.store, name) for name in results}
+        group = open_group(self.store)
+        arrays: dict[str, Any] = {name: group[name] for name in results}
         old_axes, sides = (
             list(self.layout.job.sizes),
             dict(zip(self.layout.job.sizes, self.layout.shape, strict=True)),

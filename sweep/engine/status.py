@@ -8,7 +8,7 @@ import numpy as np
 from ..analysis.variables import VARIABLES
 from .encoding import is_sound
 from .layout import State
-from .store import Store, open_array
+from .store import Store, open_group
 
 
 @dataclass(frozen=True)
@@ -44,10 +44,10 @@ class Survey:
 
     def counts(self, store: Store) -> dict[str, dict[str, int]]:
         """For each status variable, how many points have each status. All of an unfinished chunk's are pending."""
-        counts = {}
+        counts, group = {}, open_group(store.path)
         for layout, states in zip(store.layouts, self.states, strict=True):
             for name in layout.job.statuses:
-                total, array = np.zeros(128, np.int64), open_array(store.path, name)
+                total, array = np.zeros(128, np.int64), group[name]
                 for number in (number for number, state in states.items() if state is State.DONE):
                     total += np.bincount(np.ravel(array[layout.region(number)]), minlength=total.size)
                 total[0] += layout.job.points - total.sum()

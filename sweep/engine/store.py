@@ -159,10 +159,10 @@ def _build(path: Path, sweep: Sweep, layouts: list[Layout]) -> None:
         os.fsync(file.fileno())
 
 
-def open_array(store: Path, name: str) -> Any:
+def open_group(store: Path) -> Any:
     import zarr
 
-    return zarr.open_group(_zarr_store(store), mode="r")[name]  # by the consolidated metadata
+    return zarr.open_group(_zarr_store(store), mode="r")  # its arrays open by the consolidated metadata
 
 
 def _zarr_store(path: Path) -> Any:

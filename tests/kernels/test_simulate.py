@@ -10,7 +10,7 @@ from pllsweep.kernels.searches.simulate import simulated_limit
 
 def limit(judge, ceiling=np.inf):
     """Of a made-up loop of type 1, whose verdict on a step from `old` to `new` is `judge(old, new)`."""
-    loops = SimpleNamespace(size=1, leak=np.ones(1), shape=SineShape())
+    loops = SimpleNamespace(size=1, integrating=False, shape=SineShape())
     bench = SimpleNamespace(loops=loops, first_verdict=lambda steps: judge(steps.old, steps.new))
     found = simulated_limit(bench, -1.0, np.array([ceiling]), 1e-9)
     return found.value.item(), found.status.item()
