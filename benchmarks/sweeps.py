@@ -16,7 +16,7 @@ from pllsweep.cli.main import main
 from pllsweep.kernels.loops.batches import Planar
 from pllsweep.kernels.loops.shapes import SineShape
 from pllsweep.kernels.searches.limits import Limits
-from pllsweep.kernels.searches.planar_steps import PlanarBench
+from pllsweep.kernels.searches.maps import verdict_map
 from pllsweep.kernels.stepping.solve import Stepping
 
 from .harness import ALL_CORES, Suite, on_cores, ready
@@ -49,7 +49,7 @@ def _bare_verdicts(points: int) -> None:
     for rows in np.array_split(tau2, max(points >> 20, 1)):
         rate = np.sqrt(kvco / 2) + 0 * rows
         loops = Planar(rate.size, 0.0, (rows * rate).ravel(), 1.0, SineShape())
-        PlanarBench(loops).verdict_grid(2 * omega, 1 / rate, Stepping(1e-9, 1e-12))
+        verdict_map(loops, 2 * omega[0], 1 / rate.ravel(), Stepping(1e-9, 1e-12))
 
 
 def _bare_lock_in(points: int) -> None:

@@ -27,8 +27,6 @@ class Well(Flow):
 
     A slip is proved by passing a saddle, or by enough speed to: z = u − β·e(edge) is at most θ̇, and on the climb
     z²/2 falls by at most αz + e for each radian.
-
-    A run starts from u = `jump` · `unit`.
     """
 
     order: int = 1
@@ -48,7 +46,6 @@ class Well(Flow):
         return [of_u * (1 + lane.beta), of_u]
 
     def start(self, lane: Memory) -> tuple[Lanes, State]:
-        lane.put(x=[lane.jump * lane.unit])
         t, y = super().start(lane)
         lane.put(closed=[0, 0])
         self._judge(lane, Mask.everywhere(True), t, y, self.derivative(lane, t, y)[0], lanes(0))

@@ -22,6 +22,11 @@ class ArcEnd:
     spreading: Array | None
 
 
+def step_budget(loops: Planar) -> int:
+    """Ample for any orbit to cross one period."""
+    return 20_000 + 4 * loops.shape.piece_count
+
+
 def follow(
     loops: Planar,
     gamma: Values,
@@ -50,7 +55,7 @@ def follow(
         "steepest": loops.shape.steepest_rise,
         **loops.shape.lane_inputs(origin - skip, below=True),
     }
-    stepping = Stepping(rtol=1e-10, atol=tolerance, budget=20_000 + 4 * loops.shape.piece_count)
+    stepping = Stepping(rtol=1e-10, atol=tolerance, budget=step_budget(loops))
     found = solve(Arc(detector_for(loops.shape), spreading), loops.size, inputs, stepping, pieces=loops.shape.pieces)
     stop = found["stop"]
     gained = np.where(stop == Stop.ARRIVED, found["y_0"], np.where(stop == Stop.STALLED, -np.inf, np.nan))

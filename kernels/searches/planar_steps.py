@@ -25,23 +25,11 @@ class PlanarBench(Bench):
             part, loops = steps.take(block), self.loops.take(steps.index[block])
             (held_before, before), (held_after, after) = held(loops, part.old), held(loops, part.new)
             possible = held_before & held_after
-            stop = self._stays_in_well(
-                loops, before, after, (part.new - part.old) * possible, loops.kappa, part.stepping
-            )
+            stop = self._stays_in_well(loops, before, after, (part.new - part.old) * possible, part.stepping)
             verdict[block] = np.where(possible, stop, np.int8(Verdict.NO_LOCK))
         return verdict
 
-    def verdict_grid(self, jump: Array, unit: Array, stepping: Stepping) -> Array:
-        """For PI loops that share a detector and are laid out as `unit` is: steps of `jump` · `unit`, flat.
-
-        The kernel does the broadcasting, so no array as large as the grid is made but the result.
-        """
-        loops = replace(self.loops, beta=self.loops.beta.reshape(unit.shape))
-        return self._stays_in_well(loops, 0.0, 0.0, jump, unit, stepping)
-
-    def _stays_in_well(
-        self, loops: Planar, before: Values, gamma: Values, jump: Array, unit: Values, stepping: Stepping
-    ) -> Array:
+    def _stays_in_well(self, loops: Planar, before: Values, gamma: Values, jump: Array, stepping: Stepping) -> Array:
         shape = loops.shape
         theta = shape.stable(before)
         well = {
@@ -59,9 +47,8 @@ class PlanarBench(Bench):
             well |= {f"edge_{side}": phase, f"edge_level_{side}": level, f"edge_area_{side}": shape.area(phase)}
         if isinstance(shape, SineShape):  # what is the same for every such loop is worked out by the compiler
             well = {name: value if is_varying(value) else Fixed(value) for name, value in well.items()}
-        inputs = {**well, "beta": loops.beta, "jump": jump, "unit": unit, **shape.lane_inputs(theta)}
-        grid = np.broadcast_shapes(np.shape(jump), np.shape(unit))
-        return solve(Well(self.detector), grid, inputs, stepping, pieces=shape.pieces)["stop"]
+        inputs = {**well, "beta": loops.beta, "x": [loops.kappa * jump], **shape.lane_inputs(theta)}
+        return solve(Well(self.detector), loops.size, inputs, stepping, pieces=shape.pieces)["stop"]
 
     def never_settles(self, steps: Steps, phase: Array | None = None) -> Array:
         """Only beyond pull-in is there a rotation to be caught by."""

@@ -11,7 +11,6 @@ from numba import types
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 
-from ..codes import Stop
 from ..simd.lanes import WIDTH, writing_to
 from ..simd.memory import MAX_ROWS, Memory
 from .cache import jit
@@ -21,7 +20,7 @@ _STEPS_PER_CALL = 20_000  # some tens of milliseconds, after which Python may no
 
 _FLAT = types.float64[::1]
 _SIGNATURE = types.boolean(
-    _FLAT, types.int64[:, ::1], *[_FLAT] * 3, types.int8[::1], types.float64[:, ::1], _FLAT, _FLAT, types.int64[::1]
+    types.int64[:, ::1], *[_FLAT] * 3, types.int8[::1], types.float64[:, ::1], _FLAT, _FLAT, types.int64[::1]
 )
 
 
@@ -55,6 +54,14 @@ def _as_intrinsic(name: str, body: Callable[[Memory], None], rows: dict[str, int
     return traced
 
 
+@intrinsic
+def _floats_at(typing: Any, address: Any) -> Any:
+    def generate(context: Any, code: Any, signature: Any, arguments: Any) -> Any:
+        return code.inttoptr(arguments[0], context.get_value_type(signature.return_type))
+
+    return types.CPointer(types.float64)(types.int64), generate
+
+
 def build(recipe: Recipe, name: str) -> Any:
     """Compile a kernel into a Numba dispatcher."""
     problem, method, inputs, fixed = recipe.problem, recipe.method, recipe.inputs, dict(recipe.fixed)
@@ -69,13 +76,12 @@ def build(recipe: Recipe, name: str) -> Any:
     moved = np.array(sorted(kept & first.written | later.written)) * WIDTH
     inputs_moved = np.array([row in kept - later.written for row in range(len(inputs))])
     begin_all, advance_all = (_as_intrinsic(*body, rows, fixed) for body in bodies.items())
-    used, stop, live = len(rows) * WIDTH, rows["stop"] * WIDTH, float(Stop.RUNNING)
+    used, stop = len(rows) * WIDTH, rows["stop"] * WIDTH
     assert len(rows) <= MAX_ROWS
     u = numba.uint64  # unsigned indices need no test for wrapping round
 
     def drive(
-        values: Any,
-        layout: Any,
+        sources: Any,
         pieces: Any,
         times: Any,
         samples: Any,
@@ -87,30 +93,32 @@ def build(recipe: Recipe, name: str) -> Any:
     ) -> bool:
         """Run points until all are done (True) or it is time for a break (False).
 
-        Points are begun a vector at a time in `queue`, which starts with the shared inputs. `layout` has the grid's
-        shape in its first row; and then for each input that varies, its row, its start in `values` and its strides.
-        `owner` holds each lane's point or −1, and lastly the next point to start.
+        Points are begun a vector at a time in `queue`, which starts with the shared inputs. `sources` has the row
+        and the address of each input that varies. `owner` holds each lane's point or −1; then the first point of
+        the next vector, and a bit for each point in the queue that waits for a lane.
         """
-        count, following, last = stops.size, owner[WIDTH], layout.shape[1] - 1
+        count, following, waiting = stops.size, owner[WIDTH], owner[WIDTH + 1]
 
-        def enqueue(first: int) -> None:
-            done = 0
-            while done < WIDTH:  # a run along the last axis at a time; the last point fills any spare lanes
-                point = min(first + done, count - 1)
-                run = min(WIDTH - done, layout[0, last] - point % layout[0, last])
-                for i in range(1, len(layout)):
-                    source, rest = layout[i, 1], point
-                    for axis in range(last, 1, -1):
-                        source, rest = (source + rest % layout[0, axis] * layout[i, axis], rest // layout[0, axis])
-                    for j in range(run):
-                        queue[u(layout[i, 0] * WIDTH + done + j)] = values[u(source + j * layout[i, last])]
-                done += run
-            begin_all(queue, pieces, times, samples)
-
-        def report(memory: Any, lane: int, point: int) -> None:
-            stops[u(point)] = memory[u(stop + lane)]
+        def report(memory: Any, lane: int, point: int, size: int) -> None:
+            for j in range(size):
+                stops[u(point + j)] = memory[u(stop + lane + j)]
             for i in range(reported.size):
-                results[i, u(point)] = memory[u(reported[i] + lane)]
+                for j in range(size):
+                    results[i, u(point + j)] = memory[u(reported[i] + lane + j)]
+
+        def enqueue(first: int) -> int:
+            """Begin a vector of points, report them as they stand, and give a bit for each that has yet to run."""
+            size = min(count - first, WIDTH)
+            for i in range(len(sources)):
+                row, values = sources[i, 0] * WIDTH, _floats_at(sources[i, 1])
+                for j in range(size):
+                    queue[u(row + j)] = values[first + j]
+                for j in range(size, WIDTH):
+                    queue[u(row + j)] = values[count - 1]
+            stopped = begin_all(queue, pieces, times, samples)
+            if stopped:
+                report(queue, 0, first, size)
+            return ~stopped & ((1 << size) - 1)
 
         idle = (1 << WIDTH) - 1 if following == 0 else 0
         for _ in range(_STEPS_PER_CALL):
@@ -118,33 +126,31 @@ def build(recipe: Recipe, name: str) -> Any:
                 lane = trailing_zeros(idle)
                 idle &= idle - 1
                 if owner[u(lane)] >= 0:
-                    report(lanes, lane, owner[u(lane)])
+                    report(lanes, lane, owner[u(lane)], 1)
                     owner[u(lane)] = -1
-                while following < count and owner[u(lane)] < 0:
-                    slot = following & (WIDTH - 1)
-                    if slot == 0:
-                        enqueue(following)
+                while not waiting and following < count:
+                    waiting = enqueue(following)
                     if following == 0:  # so that every lane holds the shared inputs and sound indices, but is idle
                         for j in range(used):
                             lanes[j] = np.nan if stop <= j < stop + WIDTH else queue[j]
-                    if queue[u(stop + slot)] == live:
-                        for row in moved:
-                            lanes[u(row + lane)] = queue[u(row + slot)]
-                        for i in range(1, len(layout)):
-                            if inputs_moved[u(layout[i, 0])]:
-                                lanes[u(layout[i, 0] * WIDTH + lane)] = queue[u(layout[i, 0] * WIDTH + slot)]
-                        owner[u(lane)] = following
-                    else:
-                        report(queue, slot, following)
-                    following += 1
+                    following += WIDTH
+                if waiting:
+                    slot = trailing_zeros(waiting)
+                    waiting &= waiting - 1
+                    for row in moved:
+                        lanes[u(row + lane)] = queue[u(row + slot)]
+                    for row in sources[:, 0]:
+                        if inputs_moved[u(row)]:
+                            lanes[u(row * WIDTH + lane)] = queue[u(row * WIDTH + slot)]
+                    owner[u(lane)] = following - WIDTH + slot
             busy = (1 << WIDTH) - 1
-            if following == count:
+            if following >= count:
                 for j in range(WIDTH):
                     busy &= ~((owner[j] < 0) << j)
                 if not busy:
                     return True
             idle = advance_all(lanes, pieces, times, samples) & busy
-        owner[WIDTH] = following
+        owner[WIDTH], owner[WIDTH + 1] = following, waiting
         return False
 
     return jit(drive, _SIGNATURE, name)

@@ -1,6 +1,5 @@
 """Running a batch of points through a compiled problem."""
 
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
@@ -33,7 +32,7 @@ class Stepping:
 
 def solve(
     problem: Problem,
-    shape: int | tuple[int, ...],
+    size: int,
     inputs: Mapping[str, Values],
     stepping: Stepping,
     *,
@@ -41,75 +40,54 @@ def solve(
     times: Array = _NO_TABLE,
     samples: Array = _NO_TABLE,
 ) -> dict[str, Array]:
-    """The problem's outputs and `stop`, flat, for inputs that broadcast to `shape`. Stiff points start again."""
-    shape = shape if isinstance(shape, tuple) else (shape,)
+    """The problem's outputs and `stop`, for each of `size` points. Stiff points start again."""
     given = {**inputs, "rtol": stepping.rtol, "atol": stepping.atol, "budget": stepping.budget}
-    rows, tables = dict(_rows(given, len(shape))), (pieces, times, samples)
+    rows, tables = dict(_rows(given)), (pieces, times, samples)
     if stepping.dt is not None:
-        stops, results = run(problem, Rk4(), shape, {**rows, "dt": stepping.dt}, tables)
+        stops, results = run(problem, Rk4(), size, {**rows, "dt": stepping.dt}, tables)
     else:
-        stops, results = run(problem, Dop853(), shape, rows, tables)
+        stops, results = run(problem, Dop853(), size, rows, tables)
         if stops.max(initial=0) == Stop.STIFF:  # the greatest code, so no array need be made to look for it
             stiff = np.flatnonzero(stops == Stop.STIFF)
-            places = np.unravel_index(stiff, shape)
-            again = {
-                name: np.broadcast_to(row, shape)[places] if is_varying(row) else row for name, row in rows.items()
-            }
-            stops[stiff], results[:, stiff] = run(problem, Rodas5(), stiff.shape, again, tables)
+            again = {name: take(row, stiff) for name, row in rows.items()}
+            stops[stiff], results[:, stiff] = run(problem, Rodas5(), stiff.size, again, tables)
     return {"stop": stops, **dict(zip(problem.outputs, results, strict=True))}
 
 
 def run(
-    problem: Problem, method: Method, shape: tuple[int, ...], rows: Mapping[str, Values], tables: tuple[Array, ...]
+    problem: Problem, method: Method, size: int, rows: Mapping[str, Values], tables: tuple[Array, ...]
 ) -> tuple[Array, Array]:
     """With one method: why each point stopped, and a row for each output."""
-    stops, results = np.empty(math.prod(shape), np.int8), np.empty((len(problem.outputs), math.prod(shape)))
-    if not stops.size:
+    stops, results = np.empty(size, np.int8), np.empty((len(problem.outputs), size))
+    if not size:
         return stops, results
-    # The compiled code trusts its arguments.
-    assert all(table.dtype == np.float64 and table.ndim == 1 and table.flags.c_contiguous for table in tables)
     fixed = tuple((name, row) for name, row in rows.items() if isinstance(row, Fixed))
     rows = {name: row for name, row in rows.items() if not isinstance(row, Fixed)}
     drive = kernel(Recipe(problem, method, tuple(rows), fixed))
 
     lanes, queue = _aligned(2, MAX_ROWS * WIDTH)
-    layout, varying, start = [[0, 0, *shape]], [np.zeros(0)], 0
+    varying = {}
     for i, row in enumerate(rows.values()):
         if is_varying(row):
-            layout.append([i, start, *_strides(row.shape, shape)])
-            varying.append(row)
-            start += row.size
+            varying[i] = np.ascontiguousarray(row, float)
         else:
             queue[i * WIDTH : (i + 1) * WIDTH] = row
-    owner = np.array([-1] * WIDTH + [0], np.int64)
-    arguments = (
-        np.concatenate(varying, axis=None),
-        np.array(layout, np.int64),
-        *tables,
-        stops,
-        results,
-        lanes,
-        queue,
-        owner,
-    )
+    # The compiled code trusts its arguments.
+    assert all(row.shape == (size,) for row in varying.values())
+    assert all(table.dtype == np.float64 and table.ndim == 1 and table.flags.c_contiguous for table in tables)
+    sources = np.array([(i, row.ctypes.data) for i, row in varying.items()], np.int64).reshape(-1, 2)
+    owner = np.array([-1] * WIDTH + [0, 0], np.int64)
     checkpoint()
-    while not drive(*arguments):
+    while not drive(sources, *tables, stops, results, lanes, queue, owner):
         checkpoint()
     return stops, results
 
 
-def _strides(own: tuple[int, ...], shape: tuple[int, ...]) -> list[int]:
-    """Of a C-ordered array, broadcast to a shape."""
-    own = (1,) * (len(shape) - len(own)) + own
-    assert all(size in (1, full) for size, full in zip(own, shape, strict=True))
-    return [math.prod(own[axis + 1 :]) * (size > 1) for axis, size in enumerate(own)]
-
-
-def _rows(inputs: Mapping[str, Values], rank: int) -> Iterator[tuple[str, Values]]:
+def _rows(inputs: Mapping[str, Values]) -> Iterator[tuple[str, Values]]:
     """Vectors and matrices, whose points are along their last axes, as the rows that `Memory` knows."""
     for name, value in inputs.items():
-        if isinstance(value, list) or getattr(value, "ndim", 0) > rank:
-            yield from _rows({f"{name}_{i}": part for i, part in enumerate(value)}, rank)
+        if isinstance(value, list) or getattr(value, "ndim", 0) > 1:
+            yield from _rows({f"{name}_{i}": part for i, part in enumerate(value)})
         else:
             yield name, value
 

@@ -1,19 +1,16 @@
 """From a grid of loops to the flat, dimensionless batches that the kernels take."""
 
-import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from ..kernels.arrays import Array, Values, blocks, take
+from ..kernels.arrays import Array, Values, take
 from ..kernels.loops.knots import Knots
 from ..kernels.loops.scaling import Family, families
 from ..kernels.loops.shapes import Polyline, Shape, SineShape
 from ..model.loop import Loop
-
-_Dim = TypeVar("_Dim")
 
 
 def flatten(value: Any, shape: tuple[int, ...]) -> Values:
@@ -77,30 +74,3 @@ class FlatLoops:
 
 def grid_shape(*parameters: Any) -> tuple[int, ...]:
     return np.broadcast_shapes(*map(np.shape, parameters))
-
-
-def tiling(sizes: Mapping[_Dim, int], points: int) -> dict[_Dim, int]:
-    """The sides of even tiles of at most so many points, which take as much as they can of each dimension in turn."""
-    sides = {}
-    for name, size in sizes.items():
-        sides[name] = -(-size // -(-size // points))
-        points = max(points // sides[name], 1) if sides[name] == size else 1
-    return sides
-
-
-def tiles(shape: tuple[int, ...], points: int) -> Iterator[tuple[slice, ...]]:
-    """Boxes of at most so many points, which run through a grid in C order."""
-    if all(shape):
-        sides = tiling(dict(reversed(list(enumerate(shape)))), points)
-        yield from itertools.product(*(blocks(size, sides[axis]) for axis, size in enumerate(shape)))
-
-
-def cut(operand: Any, tile: tuple[slice, ...]) -> Any:
-    """The part of an operand that broadcasts to a tile."""
-    if not np.ndim(operand):
-        return operand
-    return operand[
-        tuple(
-            part if size > 1 else slice(None) for part, size in zip(tile[-operand.ndim :], operand.shape, strict=True)
-        )
-    ]

@@ -1,5 +1,6 @@
 """Applying a grid of frequency steps to a grid of loops, on plain arrays."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -11,14 +12,15 @@ from ..kernels.codes import Status, Verdict
 from ..kernels.loops.batches import Planar
 from ..kernels.loops.scaling import Family
 from ..kernels.searches.limits import bench_for
+from ..kernels.searches.maps import shares_separatrix, verdict_map
 from ..kernels.searches.paths import rk4_is_unstable
-from ..kernels.searches.planar_steps import PlanarBench
 from ..kernels.searches.signals import MOST_PERIODS, SignalBench, ripple_periods
 from ..kernels.searches.steps import Bench, Steps
 from ..model.loop import Loop
-from .flat import FlatLoops, cut, flatten, grid_shape, tiles
+from .flat import FlatLoops, flatten, grid_shape
 from .grid import Arrays
 from .options import Integration
+from .tiles import ByLoop, cut, tiles
 from .variables import RIPPLE, VARIABLES, variables_of
 
 _STATUS_FROM_VERDICT = np.array(
@@ -41,14 +43,28 @@ class Responses:
 
     def compute(self, loop: Loop, omega: Any, omega_from: Any = None, carrier_phase: Any = 0.0) -> Arrays:
         """For parameters that broadcast as NumPy arrays. What depends on the loop alone is worked out once for each."""
-        loop_shape = grid_shape(*loop._parameters().values())
-        shape = np.broadcast_shapes(loop_shape, grid_shape(omega, omega_from, carrier_phase))
-        flat, size = FlatLoops.of(loop, loop_shape), int(np.prod(shape))
-        families, jump = list(flat.families()), omega + omega if omega_from is None else omega - omega_from
-        if self._is_plain_pi_map(flat, families) and shape and np.isfinite(jump).all():
-            unit = (flat.harmonic / families[0].rate).reshape(loop_shape or 1)
-            verdict = PlanarBench(families[0].loops).verdict_grid(jump, unit, self.integration.stepping(1.0))
-            return {"verdict": verdict.reshape(shape)}
+        inputs = omega, omega_from, carrier_phase
+        grid = ByLoop(grid_shape(*loop._parameters().values()), grid_shape(*inputs))
+        parts = list(grid.tiles(loops=1 << 15, points=1 << 22))
+        if len(parts) == 1:
+            return self._compute(loop, *inputs)
+        results = {name: VARIABLES[name].blank(grid.shape) for name in self.names}
+        for tile in parts:
+            some = loop._with({name: cut(value, tile) for name, value in loop._parameters().items()})
+            for name, values in self._compute(some, *(cut(operand, tile) for operand in inputs)).items():
+                results[name][tile] = values
+        return results
+
+    def _compute(self, loop: Loop, omega: Any, omega_from: Any, carrier_phase: Any) -> Arrays:
+        grid = ByLoop(grid_shape(*loop._parameters().values()), grid_shape(omega, omega_from, carrier_phase))
+        shape, loop_shape, size = grid.shape, grid.loop_shape, math.prod(grid.shape)
+        flat = FlatLoops.of(loop, loop_shape)
+        families = list(flat.families())
+        if loops := self._mappable(flat, families, size):
+            jump = omega + omega if omega_from is None else omega - omega_from
+            if np.isfinite(jump).all():
+                unit, stepping = flat.harmonic / families[0].rate, self.integration.stepping(1.0)
+                return {"verdict": grid.grid(verdict_map(loops, grid.rows(jump), unit, stepping))}
 
         results = {name: VARIABLES[name].blank(size) for name in self.names}
         for family in families:
@@ -64,17 +80,14 @@ class Responses:
                     results[name][points] = values
         return {name: values.reshape(shape) for name, values in results.items()}
 
-    def _is_plain_pi_map(self, flat: FlatLoops, families: list[Family]) -> bool:
-        """The common case, whose verdicts are so cheap that sorting the points into batches would cost as much."""
+    def _mappable(self, flat: FlatLoops, families: list[Family], steps: int) -> Planar | None:
+        """The loops, if they are all of one family and `verdict_map` can give all that is wanted."""
         if self.quantities != ("verdict",) or self.signals or self.integration.dt or len(families) != 1:
-            return False
+            return None
         loops = families[0].loops
-        return (
-            isinstance(loops, Planar)
-            and loops.integrating
-            and loops.size == flat.size
-            and not np.ndim(loops.shape.peak)
-        )
+        if not isinstance(loops, Planar) or loops.size != flat.size:
+            return None
+        return loops if shares_separatrix(loops, steps, self.integration.stepping(1.0)) else None
 
     def _batches(
         self, family: Family, operands: list[Any], shape: tuple[int, ...]

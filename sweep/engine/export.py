@@ -8,7 +8,7 @@ from typing import Any
 import h5netcdf
 import numpy as np
 
-from ..analysis.flat import tiles
+from ..analysis.tiles import tiles
 from ..analysis.variables import VARIABLES
 from ..files.atomic import whole_file
 from ..files.csv_output import write_rows

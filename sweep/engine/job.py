@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.flat import tiling
 from ..analysis.grid import Arrays
 from ..analysis.ranges import RangeRequest
 from ..analysis.step import StepRequest
+from ..analysis.tiles import tiling
 from ..analysis.variables import status_of
 from ..model.parameters import plain_name
 from ..model.statement import build_loop

@@ -56,7 +56,7 @@ def errors(method, detector, steps, span):
     rows = dict(solve._rows({**inputs, "dt": span / steps, "rtol": 1.0, "atol": 1.0, "budget": 1e6}, 1))
     inside = np.zeros(2)
     _, end = solve.run(
-        Samples(detector, 1), AtFixedStep(method), (1,), rows, (np.zeros(1), np.array([0.4 * span, np.inf]), inside)
+        Samples(detector, 1), AtFixedStep(method), 1, rows, (np.zeros(1), np.array([0.4 * span, np.inf]), inside)
     )
     return np.linalg.norm(end[:, 0] - exact[:, 1]), np.linalg.norm(inside - exact[:, 0])
 
