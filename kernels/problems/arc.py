@@ -7,23 +7,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..codes import Stop
-from ..simd.functions import cos, dot, maximum, minimum, polynomial, rough_power, sqrt
+from ..simd.functions import maximum, minimum, rough_power
 from ..simd.lanes import Lanes, Mask, lanes, where
 from ..simd.memory import Memory
 from ..stepping.methods import State
 from ..stepping.stepper import Problem, Step, halt
 from .detectors import Detector, Pieces
 
-_SERIES_TERMS = 13
-
 
 @dataclass(frozen=True)
 class Arc(Problem):
     """From s = `skip` to `length`. The state is u − `base`, so a small change in a large u keeps its digits.
 
-    It starts at `gain`; for the sine detector, `skip` = `base` = 0 means the separatrix of a saddle at the origin.
-    The second state is ∫e/y² ds, the logarithm of how much neighbouring orbits spread in forward time.
-    `atol` is the error allowed in a step.
+    It starts at `gain`. The second state is ∫e/y² ds, the logarithm of how much neighbouring orbits spread in
+    forward time. `atol` is the error allowed in a step.
     """
 
     detector: Detector
@@ -39,16 +36,16 @@ class Arc(Problem):
 
     def start(self, lane: Memory) -> tuple[Lanes, State]:
         self.detector.start(lane, lane.origin)
-        s, gain = lane.skip, lane.gain
-        if not isinstance(self.detector, Pieces):
-            at_saddle, (reach, speed) = s.equals(0) & lane.base.equals(0), _leave_saddle(lane)
-            s = where(at_saddle, reach, s)
-            gain = where(at_saddle, speed + lane.beta * self._e(lane, s), gain)
-        lane.put(error=0, energy_error=0, squeeze=0, speed=lane.base + gain - lane.beta * self._e(lane, s))
+        s, gain = self.departure(lane)
+        lane.put(error=0, energy_error=0, speed=lane.base + gain - lane.beta * self.e(lane, s))
         halt(lane, s >= lane.length, Stop.ARRIVED)
         return s, [gain, lanes(0)][: self.size]
 
-    def _e(self, lane: Memory, s: Lanes) -> Lanes:
+    def departure(self, lane: Memory) -> tuple[Lanes, Lanes]:
+        """The first s and state."""
+        return lane.skip, lane.gain
+
+    def e(self, lane: Memory, s: Lanes) -> Lanes:
         return self.detector.value(lane, s, lane.origin - s) - lane.gamma
 
     def _slope(self, lane: Memory, s: Lanes) -> Lanes:
@@ -56,30 +53,31 @@ class Arc(Problem):
 
     def pace(self, lane: Memory, rate: State) -> Lanes:
         speed_rate = abs(rate[0] + lane.beta * self._slope(lane, lane.t))
-        contraction = abs(self._e(lane, lane.t)) / lane.speed
+        contraction = abs(self.e(lane, lane.t)) / lane.speed
         return 0.4 * maximum(1, maximum(speed_rate, contraction, where(lane.t > 0, 0, 1)) / lane.speed)
 
     def derivative(self, lane: Memory, t: Lanes, y: State) -> State:
-        e, u = self._e(lane, t), lane.base + y[0]
+        e, u = self.e(lane, t), lane.base + y[0]
         slowness = 1 / (u - lane.beta * e)
         return [(lane.alpha * u + lane.kappa * e) * slowness, e * slowness * slowness][: self.size]
 
     def jacobian(self, lane: Memory, t: Lanes, y: State) -> tuple[Sequence[State], State]:
-        e, u, slope = self._e(lane, t), lane.base + y[0], self._slope(lane, t)
+        e, u, slope = self.e(lane, t), lane.base + y[0], self._slope(lane, t)
         slowness = 1 / (u - lane.beta * e)
         square, cube = slowness * slowness, slowness * slowness * slowness
         rows = [[-e * square, lanes(0)], [-2 * e * cube, lanes(0)]]
         drift = [-slope * u * square, -slope * (u + lane.beta * e) * cube]
         return [row[: self.size] for row in rows[: self.size]], drift[: self.size]
 
-    def _allowed(self, lane: Memory) -> Lanes:
-        # Before the `fold`, where the damping changes sign, most of an error will be contracted away.
-        contraction = 0.25 * maximum(lane.fold - lane.t, 0) * lane.squeeze
-        forgiven = polynomial([1, 1, 1 / 2, 1 / 6, 1 / 24, 1 / 120], contraction)
-        return minimum(lane.atol * forgiven, 1e-4 * lane.speed)  # the equation is singular at y = 0
+    def allowed(self, lane: Memory) -> Lanes:
+        """The error that the next step may make."""
+        return lane.atol
+
+    def _tolerance(self, lane: Memory) -> Lanes:
+        return minimum(self.allowed(lane), 1e-4 * lane.speed)  # the equation is singular at y = 0
 
     def weights(self, lane: Memory, start: State, end: State) -> State:
-        return [1 / self._allowed(lane), lanes(0)][: self.size]
+        return [1 / self._tolerance(lane), lanes(0)][: self.size]
 
     def horizon(self, lane: Memory) -> Lanes:
         # In a step much longer than this the error estimate can be small by chance.
@@ -88,11 +86,10 @@ class Arc(Problem):
 
     def finish(self, lane: Memory, step: Step) -> None:
         s = step.end_time
-        e = self._e(lane, step.t + step.h)  # as the last stage has it
+        e = self.e(lane, step.t + step.h)  # as the last stage has it
         speed = lane.base + step.end[0] - lane.beta * e
-        error = minimum(lane.atol, self._allowed(lane)) * rough_power(step.squared_error, 0.5)
+        error = minimum(lane.atol, self._tolerance(lane)) * rough_power(step.squared_error, 0.5)
         lane.put(step.accepted, error=lane.error + error, energy_error=lane.energy_error + error * speed, speed=speed)
-        lane.put(step.accepted, squeeze=maximum(e, 0) / (speed * speed))
         left = lane.length - s
         # Where e < 0 an orbit this slow, which damping cannot save, turns back within a twentieth of what is left.
         damping = maximum(lane.alpha + maximum(lane.beta * lane.steepest, 0), 0)
@@ -104,27 +101,4 @@ class Arc(Problem):
             corner = step.accepted & (s >= lane.origin - lane.left)
             self.detector.carry_on(lane, step, (Mask.everywhere(False), corner))
             step.end_rate = self.derivative(lane, s, step.end)
-            lane.put(corner & (left > 1e-14), speed=lane.base + step.end[0] - lane.beta * self._e(lane, s))
-
-
-def _leave_saddle(lane: Memory) -> tuple[Lanes, Lanes]:
-    """How far a power series carries the sine detector's separatrix, and its speed there.
-
-    y = Σ cₖsᵏ solves y y′ = (α + βv′) y + e.
-    """
-    sine, cosine = lane.gamma, cos(lane.origin)
-    derivatives, factorial = [sine, -cosine, -sine, cosine], 1.0
-    e, damping = [lanes(0)], [lane.alpha + lane.beta * cosine]
-    for k in range(1, _SERIES_TERMS + 1):
-        factorial *= k
-        e.append(derivatives[k % 4] * (1 / factorial))
-        damping.append(lane.beta * derivatives[(k + 1) % 4] * (-1 / factorial))
-    root = 0.5 * (sqrt(damping[0] * damping[0] + 4 * e[1]) + abs(damping[0]))
-    c = [lanes(0), where(damping[0] > 0, root, e[1] / root)]
-    for k in range(2, _SERIES_TERMS + 1):
-        known = e[k] + dot(damping[1:k], c[:0:-1]) - 0.5 * (k + 1) * dot(c[2:k], c[:1:-1])
-        c.append(known / ((k + 1) * c[1] - damping[0]))
-    allowed = 0.1 * minimum(lane.atol, 1e-6 * c[1])
-    reaches = (rough_power(sqrt(sqrt(allowed / abs(c[k]))), 4 / k) for k in (_SERIES_TERMS - 1, _SERIES_TERMS))
-    reach = minimum(0.9 * minimum(*reaches), 0.8, lane.length)
-    return reach, polynomial(c, reach)
+            lane.put(corner & (left > 1e-14), speed=lane.base + step.end[0] - lane.beta * self.e(lane, s))

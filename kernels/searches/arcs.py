@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Values, take
+from ..arrays import Array, Fixed, Values
 from ..codes import Stop
 from ..loops.batches import Planar
 from ..loops.shapes import Polyline
 from ..problems.arc import Arc
 from ..problems.detectors import detector_for
+from ..problems.separatrix import SineSeparatrix
 from ..stepping.solve import Stepping, solve
 
 
@@ -36,33 +37,12 @@ def follow(
     *,
     base: Values = 0.0,
     start: tuple[Values, Values] = (0.0, 0.0),
-    fold: Values = 0.0,
     spreading: bool = False,
 ) -> ArcEnd:
     """Follow the orbit with u = `base` at `origin` back to the phase `end`. `start` is its gain some way along."""
     skip, gain = start
-    inputs = {
-        "alpha": loops.alpha,
-        "beta": loops.beta,
-        "kappa": loops.kappa,
-        "gamma": gamma,
-        "origin": origin,
-        "length": origin - end,
-        "skip": skip,
-        "gain": gain,
-        "base": base,
-        "fold": fold,
-        "steepest": loops.shape.steepest_rise,
-        **loops.shape.lane_inputs(origin - skip, below=True),
-    }
-    stepping = Stepping(rtol=1e-10, atol=tolerance, budget=step_budget(loops))
-    found = solve(Arc(detector_for(loops.shape), spreading), loops.size, inputs, stepping, pieces=loops.shape.pieces)
-    stop = found["stop"]
-    gained = np.where(stop == Stop.ARRIVED, found["y_0"], np.where(stop == Stop.STALLED, -np.inf, np.nan))
-    # An error made at speed y is an error in energy, so it grows as the orbit slows down.
-    with np.errstate(all="ignore"):
-        error = 2 * (tolerance + np.maximum(found["error"], found["energy_error"] / found["speed"]))
-    return ArcEnd(gained, error, found.get("y_1"))
+    inputs = {"base": base, "skip": skip, "gain": gain, **loops.shape.lane_inputs(origin - skip, below=True)}
+    return _integrate(Arc(detector_for(loops.shape), spreading), loops, gamma, origin, end, tolerance, inputs)
 
 
 def separatrix(loops: Planar, gamma: Values, end: Values, tolerance: Values) -> ArcEnd:
@@ -71,9 +51,30 @@ def separatrix(loops: Planar, gamma: Values, end: Values, tolerance: Values) -> 
     if isinstance(loops.shape, Polyline):
         start = _along_eigenvector(loops, loops.shape, gamma, saddle, saddle - end)
         return follow(loops, gamma, saddle, end, tolerance, start=start)
-    fold = np.arccos(-np.abs(loops.alpha) / np.maximum(loops.beta, np.abs(loops.alpha) + 1e-300))
-    start = _on_slow_manifold(loops, gamma, saddle, fold, end, tolerance)
-    return follow(loops, gamma, saddle, end, tolerance, start=start, fold=saddle - np.maximum(fold, end))
+    return _integrate(SineSeparatrix(), loops, gamma, saddle, end, tolerance, {"base": Fixed(0)})
+
+
+def _integrate(
+    arc: Arc, loops: Planar, gamma: Values, origin: Values, end: Values, tolerance: Values, more: dict[str, Values]
+) -> ArcEnd:
+    inputs = {
+        "alpha": loops.alpha,
+        "beta": loops.beta,
+        "kappa": loops.kappa,
+        "gamma": gamma,
+        "origin": origin,
+        "length": origin - end,
+        "steepest": loops.shape.steepest_rise,
+        **more,
+    }
+    stepping = Stepping(rtol=1e-10, atol=tolerance, budget=step_budget(loops))
+    found = solve(arc, loops.size, inputs, stepping, pieces=loops.shape.pieces)
+    stop = found["stop"]
+    gained = np.where(stop == Stop.ARRIVED, found["y_0"], np.where(stop == Stop.STALLED, -np.inf, np.nan))
+    # An error made at speed y is an error in energy, so it grows as the orbit slows down.
+    with np.errstate(all="ignore"):
+        error = 2 * (tolerance + np.maximum(found["error"], found["energy_error"] / found["speed"]))
+    return ArcEnd(gained, error, found.get("y_1"))
 
 
 def from_rest(loops: Planar, gamma: Values, origin: Values, length: Values) -> tuple[Values, Values]:
@@ -99,29 +100,3 @@ def _along_eigenvector(
         return start
     at_jump = from_rest(loops, gamma, saddle, length)
     return np.where(jump, at_jump[0], start[0]), np.where(jump, at_jump[1], start[1])
-
-
-def _on_slow_manifold(
-    loops: Planar, gamma: Values, saddle: Values, fold: Array, end: Values, tolerance: Values
-) -> tuple[Values, Values]:
-    """Skip the stiff stretch of the sine detector's separatrix, where the damping d = α + β cos θ is negative.
-
-    Backwards, orbits there contract onto y = −e/d at the rate d²/e. Start as far above the fold d = 0 as shrinks
-    the start's error, which is under β/1000, to the tolerance, if that is well short of the saddle.
-    """
-    some = np.flatnonzero(loops.beta > 4)
-    if not some.size:
-        return 0.0, 0.0
-    alpha, beta, gamma, saddle, fold, end = (
-        take(part, some) for part in (loops.alpha, loops.beta, gamma, saddle, fold, end)
-    )
-    skip, gain = np.zeros((2, loops.size))
-    with np.errstate(all="ignore"):
-        height = np.sqrt(1 - (alpha / beta) ** 2)
-        contraction = np.maximum(np.log(1e-3 * beta / take(tolerance, some)), 8)
-        theta = fold + np.cbrt(3 * contraction * (height - gamma) / (beta * height) ** 2)
-        stiff = (theta > fold) & (theta - fold < 0.7 * (saddle - fold)) & (end < fold)
-        sine = np.sin(theta)
-        e, damping = sine - gamma, alpha - beta * np.sqrt((1 - sine) * (1 + sine))
-        skip[some], gain[some] = (np.where(stiff, saddle - theta, 0), np.where(stiff, beta * e - e / damping, 0))
-    return skip, gain

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from functools import reduce
+from typing import Any
 
 from llvmlite import ir
 
@@ -19,6 +20,8 @@ _SINE = (
     -7.408031343670488e-13,
 )
 _ROUNDER = 1.5 * 2.0**52  # adding this rounds to an integer, which lands in the lowest bits
+_ONE = (127 - 0.043) * 2**23  # the bits of a float32 1.0, shifted to centre the error of `_log_bits`
+_WORDS, _SINGLES = ir.VectorType(ir.IntType(32), WIDTH), ir.VectorType(ir.FloatType(), WIDTH)
 
 
 def minimum(*numbers: Real) -> Lanes:
@@ -68,12 +71,20 @@ def cos(x: Lanes) -> Lanes:
     return sin(x + math.pi / 2)
 
 
+def _log_bits(x: Lanes) -> Any:
+    """A float32's bits, read as an integer, are nearly 2²³ log₂ x + `_ONE`. NaN counts as huge."""
+    code = builder()
+    bounded = maximum(minimum(x, 1e37), 1e-37)
+    return code.sitofp(code.bitcast(code.fptrunc(bounded.value, _SINGLES), _WORDS), _SINGLES)
+
+
+def rough_log(x: Lanes) -> Lanes:
+    """ln x within 0.04."""
+    return (Lanes(builder().fpext(_log_bits(x), VECTOR)) - _ONE) * (math.log(2) / 2**23)
+
+
 def rough_power(x: Lanes, exponent: float) -> Lanes:
-    """x ** exponent within 6%, for |exponent| ≤ 1/2. A float's bits, read as an integer, are nearly its log."""
-    code, word, single = builder(), ir.IntType(32), ir.FloatType()
-    words, singles = ir.VectorType(word, WIDTH), ir.VectorType(single, WIDTH)
-    one = (127 - 0.043) * 2**23  # the bits of 1.0, shifted to centre the error
-    bounded = maximum(minimum(x, 1e37), 1e-37)  # NaN counts as huge
-    log = code.sitofp(code.bitcast(code.fptrunc(bounded.value, singles), words), singles)
-    scaled = code.fadd(code.fmul(log, filled(single, exponent)), filled(single, one * (1 - exponent)))
-    return Lanes(code.fpext(code.bitcast(code.fptosi(scaled, words), singles), VECTOR))
+    """x ** exponent within 6%, for |exponent| ≤ 1/2."""
+    code, single = builder(), _SINGLES.element
+    scaled = code.fadd(code.fmul(_log_bits(x), filled(single, exponent)), filled(single, _ONE * (1 - exponent)))
+    return Lanes(code.fpext(code.bitcast(code.fptosi(scaled, _WORDS), _SINGLES), VECTOR))

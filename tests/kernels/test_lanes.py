@@ -36,6 +36,11 @@ def test_rough_power_is_within_six_percent(exponent):
     )
 
 
+def test_rough_log_is_within_four_hundredths():
+    x = np.geomspace(1e-30, 1e30, 4096)
+    assert evaluated(functions.rough_log, x) == pytest.approx(np.log(x), abs=0.04)
+
+
 def test_a_python_branch_on_lanes_is_an_error():
     with pytest.raises(TypeError, match="cannot branch"):
         bool(Mask.everywhere(True))
