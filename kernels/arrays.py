@@ -12,6 +12,10 @@ Values: TypeAlias = Any
 
 TURN = 2 * np.pi
 
+# glibc hands free memory back to the system beyond twice the largest block freed so far. Without this block, which
+# is never touched, a batch's temporaries would be faulted in afresh for every batch.
+np.empty(30 << 20, np.uint8)
+
 
 def is_varying(values: Values) -> bool:
     return getattr(values, "ndim", 0) > 0

@@ -23,6 +23,8 @@ from .options import Integration
 from .tiles import ByLoop, cut, tiles
 from .variables import RIPPLE, VARIABLES, variables_of
 
+MOST_LOOPS, MOST_POINTS = 1 << 17, 1 << 24  # that are worked on together
+
 _STATUS_FROM_VERDICT = np.array(
     [Status[{"LOCKED": "OK", "SLIPPED": "OK"}.get(verdict.name, verdict.name)] for verdict in Verdict], np.int8
 )
@@ -45,7 +47,7 @@ class Responses:
         """For parameters that broadcast as NumPy arrays. What depends on the loop alone is worked out once for each."""
         inputs = omega, omega_from, carrier_phase
         grid = ByLoop(grid_shape(*loop._parameters().values()), grid_shape(*inputs))
-        parts = list(grid.tiles(loops=1 << 15, points=1 << 22))
+        parts = list(grid.tiles(MOST_LOOPS, MOST_POINTS))
         if len(parts) == 1:
             return self._compute(loop, *inputs)
         results = {name: VARIABLES[name].blank(grid.shape) for name in self.names}

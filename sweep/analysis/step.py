@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 
 from ..kernels.searches.signals import MOST_PERIODS, ripple_periods
+from ..model.filters import PI
 from ..model.loop import Loop
 from ..model.parameters import Parameter
 from ..model.statement import read_number
@@ -14,7 +15,7 @@ from ..model.vocabulary import STEP as STEP_TERMS
 from .flat import FlatLoops
 from .grid import Arrays, over_grid
 from .options import CARRIER_TOO_FAST, Integration, is_signal_model, names_among, require_loop, scalar
-from .responses import Responses
+from .responses import MOST_LOOPS, MOST_POINTS, Responses
 from .variables import RIPPLE, STEP, TRANSIENT
 
 
@@ -97,8 +98,11 @@ class StepRequest(Responses):
         quantities = tuple(dict.fromkeys(("verdict", *names)))
         return StepRequest(quantities, signals, integration, scalar("settle_band", settle_band, 1e-7, 1.5))
 
-    def batch_size(self, loop: Loop) -> int:
-        """About how many points make a tenth of a second's work."""
+    def batch_size(self, loop: Loop, steps_on_a_loop: int) -> int:
+        """About how many points make a tenth of a second's work, as far as memory allows."""
         if self.signals:
             return 1 << 9
-        return 1 << 12 if loop.filter._order > 1 or len(self.quantities) > 1 else 1 << 21
+        if loop.filter._order > 1 or len(self.quantities) > 1:
+            return 1 << 12
+        shared = isinstance(loop.filter, PI) and not self.integration.dt
+        return min(max(shared * steps_on_a_loop * MOST_LOOPS, 1 << 21), MOST_POINTS)

@@ -83,7 +83,7 @@ class Job:
         """By default a few chunks for each worker, none longer than a batch nor too short to be worth a file."""
         if points is None:
             share = -(-self.points // (6 * workers))
-            points = min(max(share, self.batch_size // 128, 4), self.batch_size)
+            points = min(max(share, min(self.batch_size // 128, 1 << 14), 4), self.batch_size)
         # The step's own axes stay whole if they can, since all their points share the work on their loop.
         order = sorted(self.sizes, key=lambda name: name in STEP)[::-1]
         return tuple(tiling({name: self.sizes[name] for name in order}, points)[name] for name in self.sizes)

@@ -179,7 +179,7 @@ def _jobs(fixed: dict[str, Any], axes: dict[str, Axis], compute: dict[str, Any])
             raise ValueError(f"{steps[0]} needs omega, the step's frequency deviation; add it to [axes] or [loop]")
         step = StepRequest.of(loop, steps, **{name: compute[name] for name in _STEP_OPTIONS if name in compute})
         step_inputs(inputs["omega"], inputs.get("omega_from"), inputs.get("carrier_phase"), step.signals)
-        yield Job(step, fixed, sizes, step.batch_size(loop))
+        yield Job(step, fixed, sizes, step.batch_size(loop, math.prod(sizes.get(name, 1) for name in STEP)))
 
 
 def _as_toml(sections: dict[str, dict[str, Any]]) -> str:
