@@ -40,8 +40,21 @@ def sweep_file(folder: Path, points: int, quantity: str = "verdict") -> Path:
 
 def _run(spec: Path, workers: int) -> None:
     """`pllsweep run` in this process, into a new store."""
+    store = Path(tempfile.mkdtemp(dir=spec.parent), "new.zarr")
     with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-        assert main(["run", str(spec), "--out", str(Path(tempfile.mkdtemp(dir=spec.parent), "new.zarr")), "--workers", str(workers)]) == 0
+        assert (
+            main(
+                [
+                    "run",
+                    str(spec),
+                    "--out",
+                    str(Path(tempfile.mkdtemp(dir=spec.parent), "new.zarr")),
+                    "--workers",
+                    str(workers),
+                ]
+            )
+            == 0
+        )
 
 
 def _bare_verdicts(points: int) -> None:

@@ -26,6 +26,7 @@ def shares_separatrix(loops: Planar, steps: int, stepping: Stepping) -> bool:
     return (
         loops.integrating
         and loops.shape.odd
+        and stepping.dt is None
         and stepping.budget >= step_budget(loops)
         and steps >= 8 * loops.size + 4096
     )

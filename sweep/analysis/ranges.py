@@ -115,14 +115,14 @@ class RangeRequest:
             return 8
         if not second_order_kinds(loop)[0] or loop.filter._order > 1 or isinstance(loop.detector, Tabulated):
             return 32 if "pull_in" in self.quantities else 512
-        return 1 << 13 if self.method == "simulate" or "pull_in" in self.quantities else 1 << 15
+        return 1 << 14 if self.method == "simulate" or "pull_in" in self.quantities else 1 << 16
 
     def compute(self, loop: Loop) -> Arrays:
         """For a loop whose parameters broadcast as NumPy arrays."""
         shape = grid_shape(*loop._parameters().values())
         flat = FlatLoops.of(loop, shape)
         results = {name: VARIABLES[name].blank(flat.size) for name in self.names}
-        for block in blocks(flat.size, 1 << 15):
+        for block in blocks(flat.size, 1 << 16 if loop.filter._order == 1 else 1 << 15):
             part = flat.take(block)
             for family in part.families():
                 limits = Limits(family.loops, self.method, self.rtol)

@@ -59,16 +59,13 @@ class Responses:
 
     def _compute(self, loop: Loop, omega: Any, omega_from: Any, carrier_phase: Any) -> Arrays:
         grid = ByLoop(grid_shape(*loop._parameters().values()), grid_shape(omega, omega_from, carrier_phase))
-        shape, loop_shape, size = grid.shape, grid.loop_shape, math.prod(grid.shape)
+        shape, loop_shape = grid.shape, grid.loop_shape
         flat = FlatLoops.of(loop, loop_shape)
         families = list(flat.families())
-        if loops := self._mappable(flat, families, size):
-            jump = omega + omega if omega_from is None else omega - omega_from
-            if np.isfinite(jump).all():
-                unit, stepping = flat.harmonic / families[0].rate, self.integration.stepping(1.0)
-                return {"verdict": grid.grid(verdict_map(loops, grid.rows(jump), unit, stepping))}
+        if len(families) == 1 and (verdict := self._map(grid, flat, families[0], omega, omega_from)) is not None:
+            return {"verdict": verdict}
 
-        results = {name: VARIABLES[name].blank(size) for name in self.names}
+        results = {name: VARIABLES[name].blank(math.prod(shape)) for name in self.names}
         for family in families:
             # Loops outside the family get the unit NaN, so their steps are passed over like invalid ones.
             place, unit = np.full(flat.size, -1), np.full(flat.size, np.nan)
@@ -82,25 +79,34 @@ class Responses:
                     results[name][points] = values
         return {name: values.reshape(shape) for name, values in results.items()}
 
-    def _mappable(self, flat: FlatLoops, families: list[Family], steps: int) -> Planar | None:
-        """The loops, if they are all of one family and `verdict_map` can give all that is wanted."""
-        if self.quantities != ("verdict",) or self.signals or self.integration.dt or len(families) != 1:
+    def _map(self, grid: ByLoop, flat: FlatLoops, family: Family, omega: Any, omega_from: Any) -> Array | None:
+        """The verdicts of a grid of one family, if they are all that is wanted and its steps can share the work."""
+        loops, which, stepping = family.loops, family.which, self.integration.stepping(1.0)
+        plain = self.quantities == ("verdict",) and not self.signals
+        if not (plain and isinstance(loops, Planar) and shares_separatrix(loops, math.prod(grid.shape), stepping)):
             return None
-        loops = families[0].loops
-        if not isinstance(loops, Planar) or loops.size != flat.size:
+        jumps = grid.rows(omega + omega if omega_from is None else omega - omega_from)
+        jumps = jumps if len(jumps) in (1, which.size) else jumps[which]
+        if not np.isfinite(jumps).all():
             return None
-        return loops if shares_separatrix(loops, steps, self.integration.stepping(1.0)) else None
+        table = verdict_map(loops, jumps, take(flat.harmonic, which) / family.rate, stepping)
+        if which.size < flat.size:
+            table, valid = VARIABLES["verdict"].blank((flat.size, table.shape[1])), table
+            table[which] = valid
+        return grid.grid(table)
 
     def _batches(
         self, family: Family, operands: list[Any], shape: tuple[int, ...]
     ) -> Iterator[tuple[Array | slice, Steps]]:
         """The valid steps on a family's loops, a block at a time, and where they are in the grid."""
-        # Lead-lag verdicts share a pull-in search among all the points of a block, so their blocks are long.
-        simple = isinstance(family.loops, Planar) and self.quantities == ("verdict",) and not self.signals
-        start = 0
-        for tile in tiles(shape, 1 << 18 if simple else 1 << 13):
+        # Lead-lag steps share a pull-in search among all the points of a block, so second-order blocks are long.
+        planar = isinstance(family.loops, Planar) and not self.signals
+        start, most = 0, (1 << 20 if self.quantities == ("verdict",) else 1 << 15) if planar else 1 << 13
+        for tile in tiles(shape, most):
             sides = tuple(part.stop - part.start for part in tile)
             place, unit, omega, omega_from, carrier_phase = (cut(operand, tile) for operand in operands)
+            if omega_from is not None and family.loops.integrating and not self.signals:
+                omega, omega_from = omega - omega_from, 0.0  # only the jump matters; round it as `_map` does
             index, new = (np.broadcast_to(part, sides).reshape(-1) for part in (place, omega * unit))
             old = -new if omega_from is None else np.broadcast_to(omega_from * unit, sides).reshape(-1)
             stepping = self.integration.stepping(family.rate[index] if self.integration.dt else 1.0)

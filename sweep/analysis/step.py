@@ -102,7 +102,9 @@ class StepRequest(Responses):
         """About how many points make a tenth of a second's work, as far as memory allows."""
         if self.signals:
             return 1 << 9
-        if loop.filter._order > 1 or len(self.quantities) > 1:
+        if loop.filter._order > 1:
             return 1 << 12
+        if len(self.quantities) > 1:
+            return 1 << 15
         shared = isinstance(loop.filter, PI) and not self.integration.dt
         return min(max(shared * steps_on_a_loop * MOST_LOOPS, 1 << 21), MOST_POINTS)

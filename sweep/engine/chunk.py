@@ -7,6 +7,7 @@ import numpy as np
 
 from ..analysis.grid import Arrays
 from ..analysis.variables import VARIABLES
+from ..kernels.arrays import blocks
 from ..kernels.interrupt import checkpoint
 from .encoding import write
 from .layout import Layout
@@ -38,8 +39,9 @@ class Chunk:
             return job.compute_grid(self.axes), 0
         results = {name: VARIABLES[name].blank(shape) for name in job.variables}
         known = self.source.fill(results)
-        if not known.all():
-            places = np.nonzero(~known) if shape else ()
+        unknown = np.flatnonzero(~known)
+        for block in blocks(unknown.size, 1 << 18):
+            places = np.unravel_index(unknown[block], shape) if shape else ()
             found = job.compute(
                 {name: values[place] for (name, values), place in zip(self.axes.items(), places, strict=True)}
             )

@@ -52,7 +52,7 @@ def test_a_map_changes_at_the_known_limit():
 
 @pytest.mark.parametrize("order", [(0, 1, 2, 3), (3, 2, 1, 0), (0, 2, 1, 3), (2, 0, 3, 1)])
 def test_axes_in_any_order(mapped_and_run, order):
-    axes = np.linspace(0, 1, 5), np.geomspace(1, 100, 7), np.linspace(-9, 9, 31), np.linspace(-4, 5, 11)
+    axes = np.linspace(0, 1, 5), np.linspace(0, 100, 7), np.linspace(-9, 9, 31), np.linspace(-4, 5, 11)
     tau2, kvco, omega, omega_from = (values.transpose(order) for values in np.ix_(*axes))
     loop = pll.Loop(pll.PI(1, tau2), pll.Sine(), kvco)
     assert_same_values(*mapped_and_run(loop, omega, omega_from=omega_from))
@@ -60,8 +60,9 @@ def test_axes_in_any_order(mapped_and_run, order):
 
 
 def test_a_grid_of_several_tiles_is_put_together_in_order():
-    tau2, kvco, omega = np.ix_(np.linspace(0, 1, 300), np.geomspace(1, 100, 130), np.linspace(0.2, 20, 12))
+    tau2, kvco, omega = np.ix_(np.linspace(0, 1, 400), np.geomspace(1, 100, 350), np.linspace(0.2, 20, 12))
     kvco[0, 5] = -1
+    assert tau2.size * kvco.size > responses.MOST_LOOPS
     loop = pll.Loop(pll.PI(1, tau2), pll.Sine(), kvco)
     lock_in = pll.ranges(loop, "lock_in").lock_in.values
     expected = np.where(np.isnan(lock_in), "invalid", np.where(omega < lock_in, "locked", "slipped"))

@@ -27,7 +27,7 @@ def test_many_processes_share_a_cold_cache_and_survive_damage(environment, tmp_p
     crowd = [start(*RANGES, env=environment) for _ in range(4)]
     assert {lock_in(process)[0] for process in crowd} == {60.998814}
     assert lock_in(start(*RANGES, env=environment)) == (60.998814, False)
-    (file,) = (tmp_path / "cache" / "pllsweep").glob("arc_*")
+    (file,) = (tmp_path / "cache" / "pllsweep").glob("sineseparatrix_*")
     content = file.read_bytes()
     for damaged in (b"", content[:5000] + bytes([content[5000] ^ 1]) + content[5001:]):
         file.write_bytes(damaged)
