@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from .harness import Suite, on_cores, ready
-from .sweeps import sweep_file
+from .sweeps import Work
 
 _LOOP = ["--filter", "lead-lag", "--detector", "sin", "--kvco", "250", "--tau1", "0.0633", "--tau2", "0.0185"]
 
@@ -68,7 +68,9 @@ def _scale(suite: Suite, folder: Path) -> None:
     def run(spec: Path) -> float:
         return _megabytes("run", str(spec), "--out", tempfile.mkdtemp(dir=folder))
 
-    small, large, huge = (sweep_file(folder, suite.size(10**power, 10 ** (power - 4))) for power in (7, 8, 10))
+    small, large, huge = (
+        Work("pi", "verdict", suite.size(10**power, 10 ** (power - 4))).sweep_file(folder) for power in (7, 8, 10)
+    )
     field = {spec: ready(partial(run, spec)) for spec in (small, large)}
     timings = suite.race({**field, huge: ready(partial(_megabytes, "run", str(huge), "--dry-run"))}, 3)
     suite.ratio("verdict map of 1e8 points / 1e7: time", timings[large].seconds / timings[small].seconds, most=11)

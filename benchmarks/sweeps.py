@@ -6,6 +6,7 @@ import multiprocessing
 import shutil
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -17,60 +18,64 @@ from pllsweep.kernels.loops.batches import Planar
 from pllsweep.kernels.loops.shapes import SineShape
 from pllsweep.kernels.searches.limits import Limits
 from pllsweep.kernels.searches.maps import verdict_map
+from pllsweep.kernels.searches.planar_steps import PlanarBench
+from pllsweep.kernels.searches.steps import Steps
 from pllsweep.kernels.stepping.solve import Stepping
 
 from .harness import ALL_CORES, Suite, on_cores, ready
 from .workloads import map_axes, map_values
 
 
-def sweep_file(folder: Path, points: int, quantity: str = "verdict") -> Path:
-    """The PI verdict map, or lead-lag lock-in over the same first two axes, with so many points."""
-    axes = map_axes(points if quantity == "verdict" else 100 * points)
-    if quantity != "verdict":
-        del axes["omega"]
-    ranges = {name: ", ".join(f"{key} = {value!r}" for key, value in axis.items()) for name, axis in axes.items()}
-    path = folder / f"{quantity}-{points}.toml"
-    path.write_text(
-        f"[loop]\nfilter = '{'pi' if quantity == 'verdict' else 'lead-lag'}'\ndetector = 'sin'\ntau1 = 1\n[axes]\n"
-        + "".join(f"{name} = {{ {text} }}\n" for name, text in ranges.items())
-        + f"[compute]\nquantities = ['{quantity}']\n"
-    )
-    return path
+@dataclass(frozen=True)
+class Work:
+    """A verdict map, or lock-in over its first two axes, with so many points."""
+
+    filter: str
+    quantity: str
+    points: int
+
+    def __str__(self) -> str:
+        return f"{self.filter} {self.quantity}, {self.points:.0e} points"
+
+    @property
+    def _map_points(self) -> int:
+        return self.points if self.quantity == "verdict" else 100 * self.points
+
+    def sweep_file(self, folder: Path) -> Path:
+        axes = map_axes(self._map_points)
+        if self.quantity != "verdict":
+            del axes["omega"]
+        ranges = {name: ", ".join(f"{key} = {value!r}" for key, value in axis.items()) for name, axis in axes.items()}
+        path = folder / f"{self.filter}-{self.quantity}-{self.points}.toml"
+        path.write_text(
+            f"[loop]\nfilter = '{self.filter}'\ndetector = 'sin'\ntau1 = 1\n[axes]\n"
+            + "".join(f"{name} = {{ {text} }}\n" for name, text in ranges.items())
+            + f"[compute]\nquantities = ['{self.quantity}']\n"
+        )
+        return path
+
+    def on_bare_kernels(self) -> None:
+        tau2, kvco, omega = map_values(self._map_points)
+        stepping, jumps = Stepping(1e-9, 1e-12), 2 * omega[0]
+        for rows in np.array_split(tau2, max(self.points >> (20 if self.quantity == "verdict" else 16), 1)):
+            rate = np.sqrt(kvco / 2) + 0 * rows
+            beta, unit = (rows * rate).ravel(), 1 / rate.ravel()
+            alpha, kappa = (0.0, 1.0) if self.filter == "pi" else (unit, (1 - rows + 0 * rate).ravel())
+            loops = Planar(rate.size, alpha, beta, kappa, SineShape())
+            if self.quantity == "lock_in":
+                assert Limits(loops, "auto", 1e-9).lock_in
+            elif self.filter == "pi":
+                verdict_map(loops, jumps, unit, stepping)
+            else:
+                new = np.outer(unit, omega).ravel()
+                PlanarBench(loops).verdict(Steps(np.repeat(np.arange(loops.size), omega.size), -new, new, stepping))
 
 
 def _run(spec: Path, workers: int) -> None:
     """`pllsweep run` in this process, into a new store."""
     store = Path(tempfile.mkdtemp(dir=spec.parent), "new.zarr")
     with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-        assert (
-            main(
-                [
-                    "run",
-                    str(spec),
-                    "--out",
-                    str(Path(tempfile.mkdtemp(dir=spec.parent), "new.zarr")),
-                    "--workers",
-                    str(workers),
-                ]
-            )
-            == 0
-        )
-
-
-def _bare_verdicts(points: int) -> None:
-    tau2, kvco, omega = map_values(points)
-    for rows in np.array_split(tau2, max(points >> 20, 1)):
-        rate = np.sqrt(kvco / 2) + 0 * rows
-        loops = Planar(rate.size, 0.0, (rows * rate).ravel(), 1.0, SineShape())
-        verdict_map(loops, 2 * omega[0], 1 / rate.ravel(), Stepping(1e-9, 1e-12))
-
-
-def _bare_lock_in(points: int) -> None:
-    tau2, kvco, _ = map_values(100 * points)
-    for rows in np.array_split(tau2, max(points >> 16, 1)):
-        rate = np.sqrt(kvco / 2) + 0 * rows
-        loops = Planar(rate.size, 1 / rate.ravel(), (rows * rate).ravel(), (1 - rows + 0 * rate).ravel(), SineShape())
-        assert Limits(loops, "auto", 1e-9).lock_in
+        assert main(["run", str(spec), "--out", str(store), "--workers", str(workers)]) == 0
 
 
 def measure(suite: Suite) -> None:
@@ -86,19 +91,18 @@ def measure(suite: Suite) -> None:
 
 def _overhead(suite: Suite, folder: Path) -> None:
     cases = [
-        ("verdict", 10**7, _bare_verdicts, 25),
-        ("verdict", 10**8, _bare_verdicts, 5),
-        ("lock_in", 10**7, _bare_lock_in, 2),
+        (Work("pi", "verdict", 10**7), 25),
+        (Work("pi", "verdict", 10**9), 3),
+        (Work("lead-lag", "verdict", 10**7), 5),
+        (Work("pi", "lock_in", 10**7), 3),
+        (Work("lead-lag", "lock_in", 10**7), 3),
     ]
-    for quantity, full, bare, rounds in cases:
-        points = suite.size(full, 10**4)
-        spec = sweep_file(folder, points, quantity)
-        timings = suite.race({"run": ready(partial(_run, spec, 1)), "bare": ready(partial(bare, points))}, rounds)
-        suite.ratio(
-            f"pllsweep run / bare kernels, {quantity}, {full:.0e} points",
-            timings["run"].seconds / timings["bare"].seconds,
-            most=1.15,
-        )
+    for full, rounds in cases:
+        work = replace(full, points=suite.size(full.points, 10**4))
+        field = {"run": partial(_run, work.sweep_file(folder), 1), "bare": work.on_bare_kernels}
+        timings = suite.race({name: ready(function, work.points) for name, function in field.items()}, rounds)
+        suite.ratio(f"pllsweep run / bare kernels, {full}", timings["run"].seconds / timings["bare"].seconds, most=1.15)
+        suite.time(f"pllsweep run, {full}", "pllsweep", timings["run"])
 
 
 def _grid_size(suite: Suite) -> None:
@@ -117,18 +121,23 @@ def _grid_size(suite: Suite) -> None:
 def _workers(suite: Suite, folder: Path) -> None:
     counts = [count for count in (1, 2, 4, 8, 16, 32, 64) if count <= max(len(ALL_CORES), 2)]
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        for quantity, points in (("verdict", 10**8), ("lock_in", 2 * 10**6)):
-            spec = sweep_file(folder, suite.size(points, 10**4), quantity)
+        for work in (
+            Work("pi", "verdict", 10**8),
+            Work("pi", "verdict", 10**9),
+            Work("lead-lag", "verdict", 2 * 10**7),
+            Work("lead-lag", "lock_in", 2 * 10**6),
+        ):
+            spec = replace(work, points=suite.size(work.points, 10**4)).sweep_file(folder)
             field = {count: ready(partial(_run, spec, count)) for count in counts}
             field[0] = ready(partial(lambda spec: list(pool.map(_run, [spec] * 2, [1] * 2)), spec), 2)
-            timings = suite.race(field, 5)
+            timings = suite.race(field, 7)
             speed_up = {count: timings[1].seconds / timing.seconds for count, timing in timings.items()}
             apart = float(np.median(speed_up[0]))
             suite.ratio(
-                f"one worker / two workers, {quantity}, {points:.0e} points",
+                f"one worker / two workers, {work}",
                 speed_up[2],
                 least=min(1.8, round(0.9 * apart, 2)),
             )
-            suite.ratio(f"one process / two independent processes, {quantity}", speed_up[0])
+            suite.ratio(f"one process / two independent processes, {work}", speed_up[0])
             for count in counts:
-                suite.point("speed against workers", quantity, count, float(np.median(speed_up[count])))
+                suite.point("speed against workers", str(work), count, float(np.median(speed_up[count])))

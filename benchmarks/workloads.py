@@ -13,7 +13,7 @@ PAPER_LOOPS = [(kind, detector) for kind in ("pi", "lead-lag") for detector in (
 
 @dataclass(frozen=True)
 class Loops:
-    """Flat arrays of loops. With `tau3`, a PI loop of third order."""
+    """Loops, as flat arrays or as the axes of a map. With `tau3`, a PI loop of third order."""
 
     filter: str
     detector: str
@@ -24,7 +24,7 @@ class Loops:
 
     @property
     def size(self) -> int:
-        return self.kvco.size
+        return np.broadcast(self.kvco, self.tau2, self.omega).size
 
     @property
     def leak(self) -> float:

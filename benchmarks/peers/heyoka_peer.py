@@ -67,18 +67,19 @@ def verdicts_in_rounds(tolerance: float, size: int, steps: int, slip_bound: bool
     """Whether PI loops slip. All undecided points take a few steps in batches; then NumPy looks for evidence.
 
     Events would stop a whole batch for one lane. The evidence is a passed saddle, a turn, or too little energy.
-    With `slip_bound` it is also given our proof that a fast enough orbit must slip.
+    With `slip_bound` it is also given our proof that a fast enough orbit must slip. The parameters may broadcast.
     """
     integrator = _batch_integrator(tolerance, size)
     state, pars, step = integrator.state, integrator.pars, integrator.step
 
     def slips(loops: Loops) -> Array:
-        slipped, which = np.zeros(loops.size, bool), np.arange(loops.size)
-        k, b, theta, u = loops.kvco / 2, loops.kvco * loops.tau2 / 2, 0 * loops.omega, 2 * loops.omega
-        going = (u * u > 4 * k) & (u > b)
-        if slip_bound:
-            slipped = u > b + 2 * np.sqrt(k)
-            going &= ~slipped
+        k, b, u = loops.kvco / 2, loops.kvco * loops.tau2 / 2, 2 * loops.omega
+        unsure = u > np.maximum(2 * np.sqrt(k), b)
+        slipped = (u > b + 2 * np.sqrt(k)).ravel() if slip_bound else np.zeros(unsure.size, bool)
+        which = np.flatnonzero(unsure.ravel() & ~slipped)
+        places = np.unravel_index(which, unsure.shape)
+        k, b, u = (np.broadcast_to(part, unsure.shape)[places] for part in (k, b, u))
+        theta, going = np.zeros(which.size), np.ones(which.size, bool)
         while going.any():
             which, k, b = which[going], k[going], b[going]
             states = _batched(size, theta[going], u[going])
@@ -127,6 +128,39 @@ def _slips_by_events(detector: str, leak: float, tolerance: float) -> Callable[[
 def verdicts_by_events(tolerance: float) -> Callable[[Loops], Array]:
     slips = _slips_by_events("sin", 0.0, tolerance)
     return lambda loops: np.array(list(map(slips, loops.kvco.tolist(), loops.tau2.tolist(), loops.omega.tolist())))
+
+
+def verdicts_by_separatrix(size: int) -> Callable[[Loops], Array]:
+    """Our own method for PI maps, with heyoka as its integrator. The parameters broadcast.
+
+    No step is simulated unless it is within 1e-4 of its loop's separatrix, which leaves the saddle by a series.
+    """
+    sine, reach, close_calls = hy.sin(hy.time), 0.6, _slips_by_events("sin", 0.0, 1e-9)
+    integrator = hy.taylor_adaptive_batch(
+        [(_X, sine / (_X - hy.par[0] * sine))], np.ones((1, size)), pars=np.zeros((1, size)), tol=1e-6, fast_math=True
+    )
+    state, pars = integrator.state, integrator.pars
+
+    def slips(loops: Loops) -> Array:
+        rate = np.sqrt(loops.kvco / 2)
+        beta = (loops.tau2 * rate).ravel()
+        c1 = 2 / (np.sqrt(beta * beta + 4) + beta)
+        c3 = (beta * c1 / 2 - 1 / 6) / (4 * c1 + beta)
+        c5 = (1 / 120 + beta * (c3 / 2 - c1 / 24) - 3 * c3 * c3) / (6 * c1 + beta)
+        ends = _batched(size, reach * (c1 + reach**2 * (c3 + reach**2 * c5)) + beta * math.sin(reach))
+        for u, parameters in zip(ends, _batched(size, beta), strict=True):
+            state[:], pars[:] = u, parameters
+            integrator.set_time(reach)
+            integrator.propagate_until(math.pi)
+            u[:] = state
+        limit = ends.ravel()[: beta.size].reshape(np.broadcast(loops.tau2, rate).shape) * rate / 2
+        slipped = loops.omega > limit * (1 + 1e-4)
+        close = np.unravel_index(np.flatnonzero((loops.omega > limit * (1 - 1e-4)) ^ slipped), slipped.shape)
+        points = (part[close].tolist() for part in np.broadcast_arrays(loops.kvco, loops.tau2, loops.omega))
+        slipped[close] = list(map(close_calls, *points))
+        return slipped.ravel()
+
+    return slips
 
 
 def lock_in(kind: Loops, rtol: float) -> Callable[[Loops], Array]:

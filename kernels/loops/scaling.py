@@ -3,12 +3,12 @@
 Polynomials are arrays with a row for each ascending power of s and a column for each point.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, take
+from ..arrays import Array, Values, take
 from .batches import Linear, Loops, Planar
 from .shapes import Shape
 from .stability import is_hurwitz
@@ -40,17 +40,32 @@ class _Gains:
                 yield _Gains(*(take(rows, np.flatnonzero(mask)) for rows in (self.which, self.top, self.bottom)))
 
 
-def families(numerator: Array, denominator: Array, shape: Shape) -> Iterator[Family]:
+def families(numerator: Sequence[Values], denominator: Sequence[Values], size: int, shape: Shape) -> Iterator[Family]:
     """Sort loops by what their filters really are, however they were written. Any that overflow are left out."""
-    for gains in _by_order(_Gains(np.arange(numerator.shape[1]), numerator, denominator)):
-        top, bottom = gains.top, gains.bottom
-        integrates, second_order = bottom[0] == 0, np.zeros(gains.which.size, bool)
-        if len(bottom) == 2:
-            passive = (top[0] > 0) & (top[1] >= 0) & (top[1] * bottom[0] <= top[0] * (1 + 1e-15))
-            second_order = passive & (integrates & shape.two_zeros | (bottom[0] > 0) & shape.unimodal)
+    if len(denominator) == 2:
+        # Most grids are all PI or all lead-lag. Those need no sorting, nor their shared coefficients spread out.
+        with np.errstate(all="ignore"):
+            *top, pole = (np.divide(part, denominator[1]) for part in (*numerator, denominator[0]))
+            alike = np.all(pole == 0) or np.all(pole > 0)
+            alike = alike and all(np.max(part) < np.inf for part in (*top, pole)) and _is_planar(top, pole, shape).all()
+        if alike:
+            yield Family(np.arange(size), *planar([np.broadcast_to(part, size) for part in top], [pole], shape))
+            return
+    stacked = (np.array([np.broadcast_to(part, size) for part in side]) for side in (numerator, denominator))
+    for gains in _by_order(_Gains(np.arange(size), *stacked)):
+        integrates, second_order = gains.bottom[0] == 0, np.zeros(gains.which.size, bool)
+        if len(gains.bottom) == 2:
+            second_order = _is_planar(gains.top, gains.bottom[0], shape)
         for form, mask in ((planar, second_order), (_observer_form, ~second_order)):
             for part in gains.parts(mask & integrates, mask & ~integrates):
                 yield Family(part.which, *form(part.top, part.bottom, shape.take(part.which)))
+
+
+def _is_planar(top: Values, pole: Values, shape: Shape) -> Array:
+    """Where (top₀ + top₁s) / (pole + s) is PI or passive lead-lag, with a detector that has one lock in a period."""
+    passive = (top[0] > 0) & (top[1] >= 0) & (top[1] * pole <= top[0] * (1 + 1e-15))
+    fits = (pole == 0) & shape.two_zeros | (pole > 0) & shape.unimodal
+    return passive if fits.all() else passive & fits
 
 
 def _by_order(gains: _Gains) -> Iterator[_Gains]:
@@ -99,7 +114,7 @@ def _deflated(polynomial: Array, pole: Array) -> Array:
     return np.array(quotient[::-1])
 
 
-def planar(top: Array, bottom: Array, shape: Shape) -> tuple[Planar, Array]:
+def planar(top: Values, bottom: Values, shape: Shape) -> tuple[Planar, Array]:
     """G = (top₀ + top₁s) / (bottom₀ + s) in the paper's units, and the unit of frequency."""
     rate = np.sqrt(top[0])
     if not bottom[0].any():

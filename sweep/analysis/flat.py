@@ -1,6 +1,6 @@
 """From a grid of loops to the flat, dimensionless batches that the kernels take."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -36,8 +36,11 @@ class FlatLoops:
 
     def valid(self) -> tuple[Array, "FlatLoops"]:
         """The places of the possible loops, and those loops."""
-        places = np.flatnonzero(np.broadcast_to(self.loop._valid(), self.size))
-        return places, self if places.size == self.size else self.take(places)
+        valid = self.loop._valid()
+        if np.all(valid):
+            return np.arange(self.size), self
+        places = np.flatnonzero(np.broadcast_to(valid, self.size))
+        return places, self.take(places)
 
     @property
     def harmonic(self) -> Values:
@@ -45,7 +48,7 @@ class FlatLoops:
 
     @property
     def gain(self) -> Values:
-        return self.loop.kvco * self.loop.detector._scale()[0] * self.harmonic
+        return self.loop.kvco * (self.loop.detector._scale()[0] * self.harmonic)
 
     def stack(self, rows: Any) -> Array:
         """Nested lists of parameters as one array, with the points along its last axis."""
@@ -53,10 +56,14 @@ class FlatLoops:
             return np.array([self.stack(row) for row in rows])
         return np.broadcast_to(rows, self.size)
 
+    def _coefficients(self) -> tuple[Sequence[Values], Sequence[Values]]:
+        (numerator, denominator), gain = self.loop.filter._polynomials(), self.gain
+        return [term * gain for term in numerator], denominator
+
     def polynomials(self) -> tuple[Array, Array]:
         """The loop gain K·H(s)."""
-        numerator, denominator = self.loop.filter._polynomials()
-        return self.stack(numerator) * self.gain, self.stack(denominator)
+        numerator, denominator = self._coefficients()
+        return self.stack(numerator), self.stack(denominator)
 
     def shape(self) -> Shape:
         corners = self.loop.detector._corners()
@@ -68,7 +75,7 @@ class FlatLoops:
         """The possible loops, sorted by kernel."""
         places, loops = self.valid()
         if places.size:
-            for family in families(*loops.polynomials(), loops.shape()):
+            for family in families(*loops._coefficients(), loops.size, loops.shape()):
                 yield family if loops is self else replace(family, which=places[family.which])
 
 

@@ -13,7 +13,7 @@ from numcodecs import Zstd
 
 from ..kernels.arrays import Array
 
-_LEVEL = 1
+_LEVEL = -1  # for floats, three times as fast as level 1 and a twentieth larger
 CODECS = [
     {"name": "bytes", "configuration": {"endian": "little"}},
     {"name": "zstd", "configuration": {"level": _LEVEL, "checksum": False}},

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from .parameters import Allowed, Parameter, Part
+from .parameters import Allowed, Parameter, Part, jointly
 
 MAX_ORDER = 8
 
@@ -97,4 +97,4 @@ class LeadLag(_TimeConstants):
         return self.tau2 <= self.tau1 * (1 + 5e-16)  # an axis meant to end on τ1 may round past it
 
     def _valid(self) -> Any:
-        return super()._valid() & self._valid_ratio()
+        return jointly([super()._valid(), self._valid_ratio()])

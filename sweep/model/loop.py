@@ -8,7 +8,7 @@ from typing import Any, Self
 from .detectors import Detector
 from .filters import Filter
 from .general_filters import as_filter
-from .parameters import Allowed, Parameter, checked
+from .parameters import Allowed, Parameter, checked, jointly
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,6 @@ class Loop:
 
     def _valid(self) -> Any:
         """Which points of a grid are possible loops."""
-        valid = self.filter._valid() & self.detector._valid()
-        for value in self._own().values():
-            valid = valid & Allowed.POSITIVE.holds(value)
-        return valid
+        return jointly(
+            [self.filter._valid(), self.detector._valid(), *map(Allowed.POSITIVE.holds, self._own().values())]
+        )

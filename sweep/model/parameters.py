@@ -5,6 +5,7 @@ import difflib
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from enum import Enum
+from functools import reduce
 from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
@@ -73,6 +74,11 @@ def plain_name(name: str) -> str:
     return "_".join(name.casefold().replace("-", " ").replace("_", " ").split())
 
 
+def jointly(conditions: Iterable[Any]) -> Any:
+    """Where all of them hold. One that holds everywhere is left out, since NumPy is slow to spread a truth value."""
+    return reduce(np.logical_and, (holds for holds in conditions if not np.all(holds)), np.True_)
+
+
 class Part:
     """A frozen dataclass whose fields named in `_allowed` are numeric parameters."""
 
@@ -95,7 +101,4 @@ class Part:
 
     def _valid(self) -> Any:
         """Which points of a grid describe a possible part."""
-        valid = np.True_
-        for name, allowed in self._allowed.items():
-            valid = valid & allowed.holds(getattr(self, name))
-        return valid
+        return jointly(allowed.holds(getattr(self, name)) for name, allowed in self._allowed.items())

@@ -130,7 +130,7 @@ def test_a_dry_run_of_ten_billion_points_writes_nothing(cli, tmp_path):
     plan = json.loads(cli("run sweep.toml --out out.zarr --dry-run --json").out)
     assert (plan["points"], plan["raw_bytes"], plan["chunks"]) == (10**10, 10**10, 599)
     assert 0 < plan["bytes"] < 10**9 and plan["core_seconds"] > 0
-    assert "10,000,000,000 points in 5,000 chunks" in cli("run sweep.toml --dry-run").out
+    assert "10,000,000,000 points in 599 chunks" in cli("run sweep.toml --dry-run").out
     assert [path.name for path in tmp_path.iterdir()] == ["sweep.toml"]
 
 
