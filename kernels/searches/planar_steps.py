@@ -63,7 +63,8 @@ class PlanarBench(Bench):
 
     def _caught(self, steps: Steps) -> Array:
         """Whether steps to a γ that favours upward rotation end in one."""
-        needed, place = np.unique(steps.index, return_inverse=True)
+        stepped = np.bincount(steps.index, minlength=self.loops.size) > 0
+        needed, place = np.flatnonzero(stepped), (np.cumsum(stepped) - 1)[steps.index]
         limit = upward_pull_in(self.loops.take(needed), steps.stepping.rtol, up_to=self.loops.shape.top)[0]
         caught = np.zeros(steps.size, bool)
         beyond = np.flatnonzero(steps.new > limit.value[place])

@@ -101,7 +101,7 @@ class Responses:
         """The valid steps on a family's loops, a block at a time, and where they are in the grid."""
         # Lead-lag steps share a pull-in search among all the points of a block, so second-order blocks are long.
         planar = isinstance(family.loops, Planar) and not self.signals
-        start, most = 0, (1 << 20 if self.quantities == ("verdict",) else 1 << 15) if planar else 1 << 13
+        start, most = 0, (1 << 21 if self.quantities == ("verdict",) else 1 << 15) if planar else 1 << 13
         for tile in tiles(shape, most):
             sides = tuple(part.stop - part.start for part in tile)
             place, unit, omega, omega_from, carrier_phase = (cut(operand, tile) for operand in operands)
