@@ -99,8 +99,8 @@ def _overhead(suite: Suite, folder: Path) -> None:
     ]
     for full, rounds in cases:
         work = replace(full, points=suite.size(full.points, 10**4))
-        field = {"run": partial(_run, work.sweep_file(folder), 1), "bare": work.on_bare_kernels}
-        timings = suite.race({name: ready(function, work.points) for name, function in field.items()}, rounds)
+        run = ready(partial(_run, work.sweep_file(folder), 1), work.points)
+        timings = suite.race({"run": run, "bare": ready(work.on_bare_kernels, work.points)}, rounds)
         suite.ratio(f"pllsweep run / bare kernels, {full}", timings["run"].seconds / timings["bare"].seconds, most=1.15)
         suite.time(f"pllsweep run, {full}", "pllsweep", timings["run"])
 

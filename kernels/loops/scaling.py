@@ -42,15 +42,9 @@ class _Gains:
 
 def families(numerator: Sequence[Values], denominator: Sequence[Values], size: int, shape: Shape) -> Iterator[Family]:
     """Sort loops by what their filters really are, however they were written. Any that overflow are left out."""
-    if len(denominator) == 2:
-        # Most grids are all PI or all lead-lag. Those need no sorting, nor their shared coefficients spread out.
-        with np.errstate(all="ignore"):
-            *top, pole = (np.divide(part, denominator[1]) for part in (*numerator, denominator[0]))
-            alike = np.all(pole == 0) or np.all(pole > 0)
-            alike = alike and all(np.max(part) < np.inf for part in (*top, pole)) and _is_planar(top, pole, shape).all()
-        if alike:
-            yield Family(np.arange(size), *planar([np.broadcast_to(part, size) for part in top], [pole], shape))
-            return
+    if family := _one_planar_family(numerator, denominator, size, shape):
+        yield family
+        return
     stacked = (np.array([np.broadcast_to(part, size) for part in side]) for side in (numerator, denominator))
     for gains in _by_order(_Gains(np.arange(size), *stacked)):
         integrates, second_order = gains.bottom[0] == 0, np.zeros(gains.which.size, bool)
@@ -59,6 +53,20 @@ def families(numerator: Sequence[Values], denominator: Sequence[Values], size: i
         for form, mask in ((planar, second_order), (_observer_form, ~second_order)):
             for part in gains.parts(mask & integrates, mask & ~integrates):
                 yield Family(part.which, *form(part.top, part.bottom, shape.take(part.which)))
+
+
+@np.errstate(all="ignore")
+def _one_planar_family(
+    numerator: Sequence[Values], denominator: Sequence[Values], size: int, shape: Shape
+) -> Family | None:
+    """Most grids are all PI or all lead-lag. Those need no sorting, nor their shared coefficients spread out."""
+    if len(denominator) != 2:
+        return None
+    *top, pole = (np.divide(part, denominator[1]) for part in (*numerator, denominator[0]))
+    finite = all(np.max(part) < np.inf for part in (*top, pole))
+    if not (finite and (np.all(pole == 0) or np.all(pole > 0)) and _is_planar(top, pole, shape).all()):
+        return None
+    return Family(np.arange(size), *planar([np.broadcast_to(part, size) for part in top], [pole], shape))
 
 
 def _is_planar(top: Values, pole: Values, shape: Shape) -> Array:

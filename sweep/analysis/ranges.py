@@ -110,7 +110,7 @@ class RangeRequest:
         return variables_of(*self.quantities)
 
     def batch_size(self, loop: Loop) -> int:
-        """About how many points make a tenth of a second's work."""
+        """About how many points make some tenths of a second's work."""
         if self.signals:
             return 8
         if not second_order_kinds(loop)[0] or loop.filter._order > 1 or isinstance(loop.detector, Tabulated):

@@ -99,7 +99,7 @@ class StepRequest(Responses):
         return StepRequest(quantities, signals, integration, scalar("settle_band", settle_band, 1e-7, 1.5))
 
     def batch_size(self, loop: Loop, steps_on_a_loop: int) -> int:
-        """About how many points make a tenth of a second's work, as far as memory allows."""
+        """About how many points make some tenths of a second's work, as far as memory allows."""
         if self.signals:
             return 1 << 9
         if loop.filter._order > 1:

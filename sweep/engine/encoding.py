@@ -1,7 +1,7 @@
 """A chunk's file: its values in C order, then Zstandard, then a CRC-32C of that, as Zarr 3 specifies.
 
 Zarr reads these files. We write them with the libraries that it uses, but not through its arrays,
-whose milliseconds for each chunk, spent holding the interpreter's lock, are a fifth of a verdict map's time.
+whose milliseconds for each chunk, spent holding the interpreter's lock, would be much of a verdict map's time.
 """
 
 import os

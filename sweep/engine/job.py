@@ -41,7 +41,7 @@ def filled_in(fixed: Mapping[str, Any], axes: Arrays) -> tuple[Arrays, Arrays]:
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """`batch_size` is about how many of its points make a tenth of a second's work."""
+    """`batch_size` is about how many of its points make some tenths of a second's work."""
 
     request: RangeRequest | StepRequest
     fixed: dict[str, Any]
