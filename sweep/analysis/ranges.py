@@ -115,6 +115,8 @@ class RangeRequest:
             return 8
         if not second_order_kinds(loop)[0] or loop.filter._order > 1 or isinstance(loop.detector, Tabulated):
             return 32 if "pull_in" in self.quantities else 512
+        if self.method != "simulate" and isinstance(loop.filter, PI):
+            return 1 << 18
         return 1 << 14 if self.method == "simulate" or "pull_in" in self.quantities else 1 << 16
 
     def compute(self, loop: Loop) -> Arrays:

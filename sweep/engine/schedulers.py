@@ -43,7 +43,8 @@ def on_threads(chunks: Iterator[Chunk], progress: Progress, workers: int) -> Non
     pool = ThreadPoolExecutor(workers, "pllsweep")
     try:
         while window := list(itertools.islice(chunks, _WINDOW * workers)):
-            graph = {("chunk", i): (functools.partial(work, chunk),) for i, chunk in enumerate(window)}
+            # Dask starts with the key that sorts last. In the grid's order, the short chunk at its edge ends a run.
+            graph = {f"chunk-{i:08}": (functools.partial(work, chunk),) for i, chunk in enumerate(reversed(window))}
             dask.threaded.get(graph, list(graph), pool=pool, callbacks=[(None, None, None, after_task, None)])
     finally:
         # Dask returns from a failure while other tasks still run. Stop them, and give them a moment to do so.
