@@ -82,7 +82,7 @@ def _picture(plots: dict[str, tuple[str, str]], curves: dict[str, Any], path: Pa
                 fontsize=8,
                 loc="upper center",
                 bbox_to_anchor=(0.5, -0.2),
-                ncols=3 if len(plots) == 3 else 4,
+                ncols=3 if len(plots) == 3 else 2,
                 columnspacing=1,
             )
     style.save(figure, path)
