@@ -89,7 +89,10 @@ def test_workers_as_jobs_with_one_cancelled(slurm, long, tmp_path):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGHUP])
 def test_a_signal_cancels_the_jobs(slurm, long, tmp_path, number):
-    process = start("run", long[0], "--out", "out.zarr", "--slurm", "jobs=3", env=slurm, cwd=tmp_path)
+    def heed():  # under nohup the command would inherit an ignored SIGHUP, and rightly keep it so
+        signal.signal(number, signal.SIG_DFL)
+
+    process = start("run", long[0], "--out", "out.zarr", "--slurm", "jobs=3", env=slurm, cwd=tmp_path, preexec_fn=heed)
     wait_until(lambda: len(jobs(slurm)) == 3)
     process.send_signal(number)
     assert "resume" in process.communicate(timeout=60)[1] and process.returncode == 128 + number
