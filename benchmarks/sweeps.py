@@ -25,6 +25,8 @@ from pllsweep.kernels.stepping.solve import Stepping
 from .harness import ALL_CORES, Suite, on_cores, ready
 from .workloads import map_axes, map_values
 
+_BLOCKS = (10_000, 25_000, 100_000)  # loops in a call of the bare kernels, which count at their fastest
+
 
 @dataclass(frozen=True)
 class Work:
@@ -54,10 +56,11 @@ class Work:
         )
         return path
 
-    def on_bare_kernels(self) -> None:
+    def on_bare_kernels(self, block: int) -> None:
+        """In blocks of about so many loops."""
         tau2, kvco, omega = map_values(self._map_points)
         stepping, jumps = Stepping(1e-9, 1e-12), 2 * omega[0]
-        for rows in np.array_split(tau2, max(self.points >> (20 if self.quantity == "verdict" else 16), 1)):
+        for rows in np.array_split(tau2, min(max(tau2.size * kvco.size // block, 1), tau2.size)):
             rate = np.sqrt(kvco / 2) + 0 * rows
             beta, unit = (rows * rate).ravel(), 1 / rate.ravel()
             alpha, kappa = (0.0, 1.0) if self.filter == "pi" else (unit, (1 - rows + 0 * rate).ravel())
@@ -100,8 +103,10 @@ def _overhead(suite: Suite, folder: Path) -> None:
     for full, rounds in cases:
         work = replace(full, points=suite.size(full.points, 10**4))
         run = ready(partial(_run, work.sweep_file(folder), 1), work.points)
-        timings = suite.race({"run": run, "bare": ready(work.on_bare_kernels, work.points)}, rounds)
-        suite.ratio(f"pllsweep run / bare kernels, {full}", timings["run"].seconds / timings["bare"].seconds, most=1.15)
+        bare = {block: ready(partial(work.on_bare_kernels, block), work.points) for block in _BLOCKS}
+        timings = suite.race({"run": run, **bare}, rounds)
+        best = min((timings[block] for block in bare), key=lambda timing: timing.median)
+        suite.ratio(f"pllsweep run / bare kernels, {full}", timings["run"].seconds / best.seconds, most=1.15)
         suite.time(f"pllsweep run, {full}", "pllsweep", timings["run"])
 
 
