@@ -75,6 +75,11 @@ class Suite:
             for name, (answer, spent) in first.items()
         }
 
+    def fastest(self, settings: Mapping[Any, Contestant], rounds: int) -> Any:
+        """The setting at which a peer does best."""
+        trial = self.race(settings, rounds)
+        return min(trial, key=lambda setting: trial[setting].median)
+
     def ratio(
         self, name: str, rounds: Any, *, least: float | None = None, most: float | None = None, unit: str = "×"
     ) -> None:

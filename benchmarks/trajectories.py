@@ -32,8 +32,7 @@ def _work(suite: Suite, work: str, loops: Loops, times: Array, targets: bool) ->
         field["pllsweep", tolerance] = ready(partial(_ours, loops, times, rtol=tolerance, atol=tolerance), loops.size)
     if heyoka:
         sizes = heyoka.BATCH_SIZES[: suite.size(5, 1)]
-        trial = suite.race({size: built(partial(heyoka.trajectories, 1e-8, size), loops, times) for size in sizes}, 3)
-        best = min(trial, key=lambda size: trial[size].median)
+        best = suite.fastest({size: built(partial(heyoka.trajectories, 1e-8, size), loops, times) for size in sizes}, 3)
         for tolerance in (10.0**-exponent for exponent in exponents):
             field["heyoka", tolerance] = built(partial(heyoka.trajectories, tolerance, best), loops, times)
     for name, label, count in (("diffrax", "diffrax", 2048), ("scipy", "SciPy", 16)):

@@ -26,8 +26,7 @@ def _ours(loops: Loops) -> Array:
 def _tuned(suite: Suite, build: Callable[..., Any], settings: Sequence[tuple[int, ...]], loops: Loops) -> Contestant:
     """A peer at the fastest of some settings."""
     field = {setting: built(partial(build, *setting), loops) for setting in settings[: suite.size(len(settings), 1)]}
-    trial = suite.race(field, 2)
-    return field[min(trial, key=lambda setting: trial[setting].median)]
+    return field[suite.fastest(field, 2)]
 
 
 def measure(suite: Suite) -> None:

@@ -12,7 +12,7 @@ from numba import types
 from ..arrays import Array
 from ..codes import Verdict
 from ..loops.batches import Planar
-from ..stepping.cache import compiled
+from ..stepping.cache import FLAT, compiled
 from ..stepping.solve import Stepping
 from .arcs import separatrix, step_budget
 from .planar_steps import PlanarBench
@@ -49,8 +49,7 @@ def verdict_map(loops: Planar, jumps: Array, unit: Array, stepping: Stepping) ->
     return verdict
 
 
-_FLAT = types.float64[::1]
-_SIGNATURE = types.void(types.float64[:, ::1], _FLAT, _FLAT, types.int8[:, ::1], types.boolean[::1])
+_SIGNATURE = types.void(types.float64[:, ::1], FLAT, FLAT, types.int8[:, ::1], types.boolean[::1])
 
 
 def _compare(sizes: Any, low: Any, high: Any, verdict: Any, doubtful: Any) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from numba import from_dtype, types
 
 from ..arrays import Array, Values
-from ..stepping.cache import compiled
+from ..stepping.cache import FLAT, compiled
 
 Function = Callable[[Array, Array], tuple[Array, Array]]
 
@@ -62,8 +62,7 @@ def falling_root(
     return Root(*(searches[name].copy() for name in ("x", "error", "slope")))
 
 
-_FLAT = types.float64[::1]
-_SIGNATURE = types.int64(from_dtype(_SEARCH)[::1], types.int64[::1], *[_FLAT] * 3, types.boolean, *[types.float64] * 3)
+_SIGNATURE = types.int64(from_dtype(_SEARCH)[::1], types.int64[::1], *[FLAT] * 3, types.boolean, *[types.float64] * 3)
 
 
 def _advance(

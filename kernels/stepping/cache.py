@@ -29,6 +29,8 @@ _log = logging.getLogger("pllsweep")
 _SOURCES = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).parents[1].rglob("*.py"))))).hexdigest()
 _DIGEST_SIZE = 32
 
+FLAT = numba.types.float64[::1]  # for signatures
+
 loaded: dict[Hashable, Any] = {}
 _lock = threading.Lock()
 

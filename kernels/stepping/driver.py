@@ -13,14 +13,13 @@ from numba.extending import intrinsic
 
 from ..simd.lanes import WIDTH, writing_to
 from ..simd.memory import MAX_ROWS, Memory
-from .cache import jit
+from .cache import FLAT, jit
 from .stepper import Recipe, advance, begin, running
 
 _STEPS_PER_CALL = 20_000  # some tens of milliseconds, after which Python may notice an interrupt
 
-_FLAT = types.float64[::1]
 _SIGNATURE = types.boolean(
-    types.int64[:, ::1], *[_FLAT] * 3, types.int8[::1], types.float64[:, ::1], _FLAT, _FLAT, types.int64[::1]
+    types.int64[:, ::1], *[FLAT] * 3, types.int8[::1], types.float64[:, ::1], FLAT, FLAT, types.int64[::1]
 )
 
 
@@ -44,12 +43,12 @@ def _define(
 
 def _as_intrinsic(name: str, body: Callable[[Memory], None], rows: dict[str, int], fixed: dict[str, float]) -> Any:
     def generate(context: Any, code: Any, signature: Any, arrays: Any) -> Any:
-        pointers = [context.make_array(_FLAT)(context, code, array).data for array in arrays]
+        pointers = [context.make_array(FLAT)(context, code, array).data for array in arrays]
         return code.call(_define(code.module, name, body, rows, fixed)[0], pointers)
 
     @intrinsic
     def traced(typing: Any, memory: Any, pieces: Any, times: Any, samples: Any) -> Any:
-        return types.int64(_FLAT, _FLAT, _FLAT, _FLAT), generate
+        return types.int64(FLAT, FLAT, FLAT, FLAT), generate
 
     return traced
 
@@ -113,7 +112,7 @@ def build(recipe: Recipe, name: str) -> Any:
                 row, values = sources[i, 0] * WIDTH, _floats_at(sources[i, 1])
                 for j in range(size):
                     queue[u(row + j)] = values[first + j]
-                for j in range(size, WIDTH):
+                for j in range(size, WIDTH):  # the last point fills any spare lanes
                     queue[u(row + j)] = values[count - 1]
             stopped = begin_all(queue, pieces, times, samples)
             if stopped:

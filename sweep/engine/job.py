@@ -86,4 +86,5 @@ class Job:
             points = min(max(share, min(self.batch_size // 128, 1 << 14), 4), self.batch_size)
         # The step's own axes stay whole if they can, since all their points share the work on their loop.
         order = sorted(self.sizes, key=lambda name: name in STEP)[::-1]
-        return tuple(tiling({name: self.sizes[name] for name in order}, points)[name] for name in self.sizes)
+        sides = tiling({name: self.sizes[name] for name in order}, points)
+        return tuple(sides[name] for name in self.sizes)
