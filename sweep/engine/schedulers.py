@@ -22,6 +22,7 @@ from .progress import Progress
 
 _WINDOW = 1024
 _ATTEMPTS = 3
+_PATIENCE = 5  # seconds to wait for a finished chunk's counts before tending the cluster again
 _LOST = "the cluster keeps losing workers, or has lost its scheduler; run the same command again to resume"
 
 
@@ -79,7 +80,7 @@ def connect(address: str) -> Any:
 
 
 def on_cluster(chunks: Iterator[Chunk], progress: Progress, client: Any, tend: Callable[[], None]) -> None:
-    """Workers write their own chunks, and send back only counts. `tend` is called about once a second."""
+    """Workers write their own chunks, and send back only counts. `tend` is called every second or few."""
     from distributed import KilledWorker
 
     flying: dict[Any, tuple[Chunk, int]] = {}
@@ -108,13 +109,19 @@ def on_cluster(chunks: Iterator[Chunk], progress: Progress, client: Any, tend: C
                 future = landed.get(timeout=1)
             except queue.Empty:
                 continue
-            chunk, attempt = flying.pop(future)
+            chunk, attempt = flying[future]
             try:
-                progress.add(*future.result())
+                progress.add(*future.result(timeout=_PATIENCE))
+            except TimeoutError:
+                if future.status == "error":  # the chunk's own
+                    raise
+                landed.put(future)  # its worker died with the counts, and only `tend` may bring another
+                continue
             except (KilledWorker, CancelledError):
                 if attempt == _ATTEMPTS or client.status != "running":
                     raise OSError(_LOST) from None
                 submit(chunk, attempt + 1)
+            del flying[future]
             future.release()  # or Dask would run it again if its worker died
     finally:
         for future in flying:

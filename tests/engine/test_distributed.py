@@ -1,20 +1,27 @@
 import os
 import signal
 import threading
+import time
+from types import SimpleNamespace
 
 import pytest
 import xarray as xr
-from distributed import Client, LocalCluster
+from distributed import Client, Future, LocalCluster
 
 import pllsweep as pll
-from pllsweep.engine import chunk
+from pllsweep.engine import chunk, schedulers
+from pllsweep.engine.progress import Progress
 from support import assert_same_values, chunk_files, wait_until
+
+
+def local_cluster(workers):
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    return LocalCluster(n_workers=workers, threads_per_worker=1, **loopback)
 
 
 @pytest.fixture(scope="module")
 def cluster():
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, threads_per_worker=1, worker_dashboard_address="127.0.0.1:0", **loopback) as cluster:
+    with local_cluster(2) as cluster:
         yield cluster
 
 
@@ -41,3 +48,31 @@ def test_the_active_client_with_a_worker_killed(cluster, long, tmp_path, monkeyp
         killer.join()
     assert done_at_the_kill[0] < 50
     assert_same_values(xr.open_zarr(store), long[1])
+
+
+def test_the_last_worker_ends_before_its_counts_are_fetched(small, tmp_path, monkeypatch):
+    """Only `tend` brings a new worker, as with Slurm, so it must still be called."""
+    store, on_cluster, add, rescued = tmp_path / "out.zarr", schedulers.on_cluster, Progress.add, []
+    with local_cluster(1) as cluster, Client(cluster) as client:
+        watchdog = threading.Timer(90, lambda: (rescued.append(True), cluster.scale(1)))
+
+        def add_and_lose_the_worker(progress, *counts):
+            if not progress.done:
+                wait_until(lambda: not any(client.processing().values()))
+                cluster.sync(cluster.workers[0].close)
+                cluster.scale(0)
+                wait_until(lambda: not client.nthreads() and not cluster.workers)
+                watchdog.start()
+            add(progress, *counts)
+
+        monkeypatch.setattr(Progress, "add", add_and_lose_the_worker)
+        monkeypatch.setattr(schedulers, "on_cluster", lambda *given: on_cluster(*given[:3], lambda: cluster.scale(1)))
+        # The clock stands still until the counts are being fetched, so that no worker is asked for before that.
+        fetch, fetches = Future.result, []
+        monkeypatch.setattr(Future, "result", lambda *given, **named: fetches.append(1) or fetch(*given, **named))
+        clock = SimpleNamespace(monotonic=lambda: time.monotonic() if len(fetches) > 1 else 0)
+        monkeypatch.setattr(schedulers, "time", clock)
+        pll.run(small[0], store, chunk_points=70)
+        watchdog.cancel()
+    assert not rescued
+    assert_same_values(xr.open_zarr(store), small[1])
