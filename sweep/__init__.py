@@ -14,13 +14,13 @@ if TYPE_CHECKING:
     from .analysis.step import step
     from .analysis.trajectory import trajectory
     from .engine.run import run
+    from .inputs.statement import build_loop
+    from .inputs.tabulated import Tabulated
+    from .inputs.waveforms import multiplier
     from .model.detectors import PiecewiseLinear, Sawtooth, Sine, Triangle
     from .model.filters import PI, LeadLag
     from .model.general_filters import StateSpace, TransferFunction
     from .model.loop import Loop
-    from .model.statement import build_loop
-    from .model.tabulated import Tabulated
-    from .model.waveforms import multiplier
 
 __all__ = [
     "PI",
@@ -49,9 +49,9 @@ _HOMES = {
     **dict.fromkeys(("PI", "LeadLag"), "model.filters"),
     **dict.fromkeys(("StateSpace", "TransferFunction"), "model.general_filters"),
     "Loop": "model.loop",
-    "Tabulated": "model.tabulated",
-    "build_loop": "model.statement",
-    "multiplier": "model.waveforms",
+    "Tabulated": "inputs.tabulated",
+    "build_loop": "inputs.statement",
+    "multiplier": "inputs.waveforms",
     "run": "engine.run",
 }
 

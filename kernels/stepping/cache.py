@@ -23,8 +23,6 @@ from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
-from .stepper import Recipe
-
 _log = logging.getLogger("pllsweep")
 _SOURCES = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).parents[1].rglob("*.py"))))).hexdigest()
 _DIGEST_SIZE = 32
@@ -35,20 +33,9 @@ loaded: dict[Hashable, Any] = {}
 _lock = threading.Lock()
 
 
-def kernel(recipe: Recipe) -> Callable[..., bool]:
-    """The driver for a problem: from memory, from disk, or newly compiled."""
-
-    def build(name: str) -> Any:
-        from . import driver
-
-        return driver.build(recipe, name)
-
-    return _fetch(recipe, type(recipe.problem).__name__.lower(), build)
-
-
 def compiled(function: Any, signature: Any) -> Callable[..., Any]:
-    """A plain Numba function of the kernels, kept in the same way. It does not check its arguments."""
-    return _fetch(
+    """A plain Numba function of the kernels. It does not check its arguments."""
+    return fetch(
         (function.__module__, function.__code__.co_name),
         function.__module__.rpartition(".")[2],
         lambda name: jit(function, signature, name),
@@ -61,7 +48,8 @@ def jit(function: Any, signature: Any, name: str) -> Any:
     return numba.njit(signature, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)(function)
 
 
-def _fetch(key: Hashable, title: str, build: Callable[[str], Any]) -> Any:
+def fetch(key: Hashable, title: str, build: Callable[[str], Any]) -> Any:
+    """The entry point of the kernel that `key` names: from memory, from disk, or newly built under a given name."""
     if key not in loaded:
         with _lock:
             if key not in loaded:

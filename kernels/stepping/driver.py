@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 
 from ..simd.lanes import WIDTH, writing_to
 from ..simd.memory import MAX_ROWS, Memory
-from .cache import FLAT, jit
+from .cache import FLAT, fetch, jit
 from .stepper import Recipe, advance, begin, running
 
 _STEPS_PER_CALL = 20_000  # some tens of milliseconds, after which Python may notice an interrupt
@@ -59,6 +59,11 @@ def _floats_at(typing: Any, address: Any) -> Any:
         return code.inttoptr(arguments[0], context.get_value_type(signature.return_type))
 
     return types.CPointer(types.float64)(types.int64), generate
+
+
+def kernel(recipe: Recipe) -> Callable[..., bool]:
+    """The compiled driver for a problem."""
+    return fetch(recipe, type(recipe.problem).__name__.lower(), partial(build, recipe))
 
 
 def build(recipe: Recipe, name: str) -> Any:

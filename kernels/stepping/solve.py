@@ -10,7 +10,7 @@ from ..codes import Stop
 from ..interrupt import checkpoint
 from ..simd.lanes import WIDTH
 from ..simd.memory import MAX_ROWS
-from .cache import kernel
+from .driver import kernel
 from .methods import Dop853, Method, Rk4, Rodas5
 from .stepper import Problem, Recipe
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..inputs.statement import build_loop, read_number, read_values
+from ..inputs.units import FREQUENCY
+from ..inputs.vocabulary import COEFFICIENT, NUMBERS, Term
 from ..kernels.arrays import Array, spread, take
 from ..kernels.codes import Status
 from ..kernels.searches.roots import falling_root
 from ..model.loop import Loop
 from ..model.parameters import Allowed, Parameter, choose
-from ..model.statement import build_loop, read_number, read_values
-from ..model.units import FREQUENCY
-from ..model.vocabulary import COEFFICIENT, NUMBERS, Term
 from .flat import flatten, grid_shape
 from .grid import Arrays, over_grid
 from .options import require_loop

@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
+from ..inputs.vocabulary import NUMBERS, STEP
 from ..model.parameters import Parameter, is_labelled, is_lazy
-from ..model.vocabulary import NUMBERS, STEP
 from .variables import VARIABLES, Variable
 
 Arrays: TypeAlias = dict[str, Any]

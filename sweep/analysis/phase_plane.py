@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..inputs.statement import read_number
+from ..inputs.vocabulary import STEP
 from ..kernels.arrays import TURN, Array
 from ..kernels.codes import Equilibrium, Rotation
 from ..kernels.loops.batches import Planar
 from ..kernels.loops.scaling import planar
 from ..kernels.searches import portrait
 from ..model.loop import Loop
-from ..model.statement import read_number
-from ..model.vocabulary import STEP
 from .flat import FlatLoops
 from .options import require_loop
 from .trajectory import Scaled

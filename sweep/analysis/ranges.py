@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from ..inputs.tabulated import Tabulated
 from ..kernels.arrays import blocks, take
 from ..kernels.codes import Status
 from ..kernels.loops.batches import Planar
@@ -14,7 +15,6 @@ from ..model.detectors import Sine
 from ..model.filters import PI, LeadLag
 from ..model.loop import Loop
 from ..model.parameters import choose
-from ..model.tabulated import Tabulated
 from .flat import FlatLoops, grid_shape
 from .grid import Arrays, over_grid
 from .options import CARRIER_TOO_FAST, is_signal_model, names_among, require_loop, scalar

@@ -6,12 +6,12 @@ from typing import Any
 
 import xarray as xr
 
+from ..inputs.statement import read_number
+from ..inputs.vocabulary import STEP as STEP_TERMS
 from ..kernels.searches.signals import MOST_PERIODS, ripple_periods
 from ..model.filters import PI
 from ..model.loop import Loop
 from ..model.parameters import Parameter
-from ..model.statement import read_number
-from ..model.vocabulary import STEP as STEP_TERMS
 from .flat import FlatLoops
 from .grid import Arrays, over_grid
 from .options import CARRIER_TOO_FAST, Integration, is_signal_model, names_among, require_loop, scalar

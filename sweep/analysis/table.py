@@ -8,11 +8,11 @@ import numpy as np
 
 from ..files.atomic import whole_file
 from ..files.csv_output import write_rows
+from ..inputs.loop_table import LoopTable
+from ..inputs.statement import build_loop, read_values
 from ..kernels.arrays import Array, blocks
 from ..kernels.codes import Status
-from ..model.designs import Designs
 from ..model.parameters import plain_name
-from ..model.statement import build_loop, read_values
 from .grid import Arrays
 from .options import is_signal_model, names_among
 from .ranges import RangeRequest, applicable
@@ -23,7 +23,7 @@ _EXPLAINED = 2000  # impossible rows whose message is worked out one by one
 
 def tabulate(
     source: Path, target: Path, shared: Mapping[str, Any], quantities: Sequence[str] | None, **options: Any
-) -> Designs:
+) -> LoopTable:
     """Write each row with its ranges. `shared` parameters stand in where a row has none."""
     if target.exists() and source.exists() and target.samefile(source):
         raise ValueError(f"{target} is the table itself; write the results to another file")
@@ -32,7 +32,7 @@ def tabulate(
     names = names_among(
         quantities or (["lock_in"] if options.get("model") == "signal" else ["hold_in", "pull_in", "lock_in"]), RANGES
     )
-    shared, designs = read_values(shared), Designs.read(source)
+    shared, designs = read_values(shared), LoopTable.read(source)
     size = len(designs.rows)
     results = {name: VARIABLES[name].blank(size) for name in variables_of(*names)}
     for rows, values in designs.groups():

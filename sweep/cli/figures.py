@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from .. import sweeps
+from .. import gallery
 from ..analysis.phase_plane import phase_plane
 from ..analysis.ranges import ranges
 from ..analysis.trajectory import trajectory
@@ -28,7 +28,7 @@ from ..plots.portraits import portraits
 from ..plots.style import save
 from ..plots.transients import step_history
 
-_SWEEPS = Path(sweeps.__file__).parent
+_SWEEPS = Path(gallery.__file__).parent
 _PI = Loop(PI(0.0633, 0.0225), Sine(), 250)
 _LEAD_LAG = Loop(LeadLag(0.0633, 0.0185), Sine(), 250)
 _PI_TITLE = r"Active PI filter, sine detector: $K_\mathrm{vco}$ = 250, $\tau_1$ = 0.0633, $\tau_2$ = 0.0225"

@@ -16,9 +16,9 @@ from ..analysis.linearised import natural_frequency_and_damping
 from ..analysis.options import is_signal_model
 from ..analysis.ranges import applicable
 from ..analysis.variables import RIPPLE, TRANSIENT
+from ..inputs.statement import read_number, split_list
+from ..inputs.vocabulary import LISTS, LOOP_NAMES, NUMBERS, OPTIONS, STEP
 from ..model.loop import Loop
-from ..model.statement import read_number, split_list
-from ..model.vocabulary import LISTS, LOOP_NAMES, NUMBERS, OPTIONS, STEP
 from . import report
 from .parser import flag
 

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from ..model.forms import StatementError
+from ..inputs.forms import StatementError
 from .parser import LOOP_COMMANDS, flag, parse
 
 FAILED, BAD_INPUT = 1, 2

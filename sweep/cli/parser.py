@@ -5,9 +5,9 @@ import re
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+from ..inputs.statement import refuse_charge_pump
+from ..inputs.vocabulary import LISTS, NUMBERS, OPTIONS, STEP, WORDS, Term
 from ..model.parameters import choose
-from ..model.statement import refuse_charge_pump
-from ..model.vocabulary import LISTS, NUMBERS, OPTIONS, STEP, WORDS, Term
 
 _PAPER = "--filter pi --detector sin --kvco 250 --tau1 63.3ms --tau2 22.5ms"
 _BOARD = "--filter lead-lag --detector xor --amplitude 2.5V --kvco 150Hz/V --divider 32"

@@ -9,10 +9,10 @@ import xarray as xr
 
 from ..analysis.linearised import natural_frequency_and_damping
 from ..analysis.variables import RANGES, VARIABLES
+from ..inputs.vocabulary import NUMBERS
 from ..model.detectors import PiecewiseLinear
 from ..model.filters import PI, LeadLag
 from ..model.loop import Loop
-from ..model.vocabulary import NUMBERS
 
 _RANGES = {
     "lock_in": ("lock-in", "any step inside it locks without a slip", "fast-capture or seize range"),

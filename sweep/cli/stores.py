@@ -8,14 +8,14 @@ from typing import Any
 
 from tqdm import tqdm
 
+from ..engine.definition import Sweep
 from ..engine.layout import State
 from ..engine.placement import Placement
 from ..engine.run import run_sweep
 from ..engine.status import Survey
 from ..engine.store import Store
-from ..engine.sweep import Sweep
+from ..inputs.statement import read_number
 from ..model.parameters import choose
-from ..model.statement import read_number
 
 _LISTED_FAULTS = 20
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ..inputs.statement import read_number
+from ..inputs.vocabulary import Term
 from ..kernels.arrays import Array
 from ..model.parameters import choose
-from ..model.statement import read_number
-from ..model.vocabulary import Term
 
 MAX_AXIS = 10_000_000
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..analysis.grid import Arrays
 from ..analysis.variables import VARIABLES
+from .definition import Sweep
 from .encoding import encode
 from .layout import Layout
-from .sweep import Sweep
 
 _CHUNKS, _PATIENCE = 12, 1.0
 _BLOCK = 4096  # the least that a file takes on most file systems

@@ -12,10 +12,10 @@ from ..analysis.ranges import RangeRequest
 from ..analysis.step import StepRequest
 from ..analysis.tiles import tiling
 from ..analysis.variables import status_of
+from ..inputs.statement import build_loop
+from ..inputs.tabulated import Tabulated
+from ..inputs.vocabulary import LOOP_NAMES, STEP
 from ..model.parameters import plain_name
-from ..model.statement import build_loop
-from ..model.tabulated import Tabulated
-from ..model.vocabulary import LOOP_NAMES, STEP
 
 
 def filled_in(fixed: Mapping[str, Any], axes: Arrays) -> tuple[Arrays, Arrays]:

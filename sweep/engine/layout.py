@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from ..kernels.arrays import Array
+from .definition import Sweep
 from .encoding import is_sound
 from .job import Job
-from .sweep import Sweep
 
 MAX_CHUNKS = 10_000_000
 

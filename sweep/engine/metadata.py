@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..analysis.variables import VARIABLES
+from .definition import Sweep
 from .encoding import CODECS
 from .layout import Layout
-from .sweep import Sweep
 
 FORMAT = 1
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..kernels.arrays import Array
 from . import schedulers
+from .definition import Sweep
 from .layout import Layout, layouts_for
 from .slurm import slurm_options
-from .sweep import Sweep
 
 
 @dataclass(frozen=True)

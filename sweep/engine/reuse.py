@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..analysis.grid import Arrays
+from ..inputs.vocabulary import STEP
 from ..kernels.arrays import Array
-from ..model.vocabulary import STEP
+from .definition import Sweep, value_differences
 from .job import Job
 from .layout import Layout, State
 from .store import Store, open_group
-from .sweep import Sweep, value_differences
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,13 @@ import xarray as xr
 from ..kernels.arrays import Array
 from . import schedulers
 from .chunk import Chunk
+from .definition import Sweep
 from .layout import Layout, State
 from .placement import Placement
 from .progress import Progress
 from .reuse import Source, sources
 from .slurm import slurm_client
 from .store import Store, local_path, unwritable
-from .sweep import Sweep
 
 _Path = str | os.PathLike[str]
 

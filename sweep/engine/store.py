@@ -14,10 +14,10 @@ import numpy as np
 import xarray as xr
 
 from ..files.atomic import whole_file
+from .definition import Sweep
 from .encoding import is_sound, read, write
 from .layout import Layout
 from .metadata import FORMAT, layout_of, root_metadata
-from .sweep import Sweep
 
 _DRAFT = re.compile(r"\.(.*)\.[0-9a-f]{16}\.pllsweep-draft", re.DOTALL)
 

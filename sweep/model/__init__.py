@@ -1,1 +1,1 @@
-"""Loops, filters, detectors and units: plain immutable data."""
+"""Loops, filters and detectors: plain immutable data."""

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import pllsweep as pll
+from pllsweep.engine.definition import Sweep
 from pllsweep.engine.placement import Placement
-from pllsweep.engine.sweep import Sweep
 from support import words
 
 PLAIN = """[loop]

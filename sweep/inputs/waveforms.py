@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .detectors import Detector, Sine
-from .parameters import choose
+from ..model.detectors import Detector, Sine
+from ..model.parameters import choose
 from .tabulated import Tabulated
 
 _SAMPLES, _KNOTS = 65536, 2048

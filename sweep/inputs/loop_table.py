@@ -34,7 +34,7 @@ def _is_parameter(header: str) -> bool:
 
 
 @dataclass
-class Designs:
+class LoopTable:
     """Its parameters by name, all its `columns` as they go out, and what is wrong with bad rows, by their place."""
 
     rows: list[int]
@@ -43,13 +43,13 @@ class Designs:
     faults: dict[int, str]
 
     @staticmethod
-    def read(path: Path) -> "Designs":
+    def read(path: Path) -> "LoopTable":
         table, headers = _with_units(read_table(path, MAX_BYTES, MAX_ROWS, _is_parameter))
         if not table.rows:
             raise ValueError(f"{path} has a header but no rows")
         mark = table.decimal_mark(i for i, (name, _) in enumerate(headers) if name in NUMBERS)
         overfull = "it has more cells than the header; put a cell that holds the separator in quotes"
-        designs = Designs(table.rows, {}, [], dict.fromkeys(table.overfull, overfull))
+        designs = LoopTable(table.rows, {}, [], dict.fromkeys(table.overfull, overfull))
         for header, (name, unit), cells in zip(table.header or (), headers, table.columns, strict=True):
             refuse_charge_pump(name)
             if name in designs.parameters:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .parameters import Parameter
+from ..model.parameters import Parameter
 
 _TIMES = "filter=pi detector=sin kvco=250 tau1=63.3ms tau2=22.5ms"
 _COMPONENTS = "filter=lead-lag detector=xor kvco=150Hz/V r1=100k r2=4k7 c=0.47uF"

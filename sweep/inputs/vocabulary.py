@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from ..model.parameters import Allowed
 from . import units
-from .parameters import Allowed
 from .units import Kind
 
 

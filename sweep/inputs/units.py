@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..files.numbers import NUMBER, plain_number
-from .parameters import plain_name
+from ..model.parameters import plain_name
 
 _TURN = 2 * math.pi
 _PREFIXES = {"f": -15, "p": -12, "n": -9, "u": -6, "μ": -6, "k": 3, "meg": 6, "g": 9, "t": 12}

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..files.decoding import read_text
 from ..files.numbers import NUMBER, decimal_mark_of, is_ambiguous
-from ..model.vocabulary import LISTS
+from .vocabulary import LISTS
 
 MAX_BYTES = 4_000_000
 

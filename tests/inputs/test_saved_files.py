@@ -8,8 +8,8 @@ import pytest
 
 import pllsweep as pll
 from pllsweep.analysis import table
-from pllsweep.engine.sweep import Sweep
-from pllsweep.model import designs
+from pllsweep.engine.definition import Sweep
+from pllsweep.inputs import loop_table
 
 TABLE = "name,filter,detector,kvco,tau1 [ms],tau2\ncafé,pi,sin,250,63.3,22500µs\nb,lead-lag,xor,1.5kHz/V,63.3,0.0185\n"
 DETECTOR = "phase [deg],value [mV]\n" + "".join(
@@ -111,7 +111,7 @@ def test_limits(refused, monkeypatch):
     refused("ranges --table huge --out out.csv", "limit of 500 MB")
     refused("run huge --out out.zarr", "limit of 4 MB")
     refused("ranges --detector-file huge", "limit of 16 MB")
-    monkeypatch.setattr(designs, "MAX_ROWS", 100)
+    monkeypatch.setattr(loop_table, "MAX_ROWS", 100)
     Path("long").write_text("kvco\n" + "1\n" * 200)
     refused("ranges --table long --out out.csv", "limit of 100 rows")
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pllsweep.model import units
+from pllsweep.inputs import units
 
 SPELLINGS = {
     units.TIME: {

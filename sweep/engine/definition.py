@@ -15,13 +15,13 @@ from ..analysis.ranges import RangeRequest
 from ..analysis.step import StepRequest, step_inputs
 from ..analysis.variables import RANGES, VARIABLES
 from ..analysis.variables import STEP as STEP_QUANTITIES
+from ..inputs.statement import build_loop, read_values, refuse_charge_pump
+from ..inputs.sweep_file import read_sweep_file
+from ..inputs.tabulated import Tabulated
+from ..inputs.vocabulary import COEFFICIENT, LOOP_NAMES, NUMBERS, OPTIONS, STEP
 from ..model.parameters import plain_name
-from ..model.statement import build_loop, read_values, refuse_charge_pump
-from ..model.tabulated import Tabulated
-from ..model.vocabulary import COEFFICIENT, LOOP_NAMES, NUMBERS, OPTIONS, STEP
 from .axes import Axis, checked_keys, single_number
 from .job import Job, filled_in
-from .sweep_file import read_sweep_file
 
 MAX_POINTS, MAX_AXES = 10**12, 12
 

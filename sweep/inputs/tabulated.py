@@ -11,8 +11,8 @@ from typing import Any, Self
 import numpy as np
 
 from ..files.delimited import is_number, read_table
-from .detectors import Detector
-from .parameters import Parameter
+from ..model.detectors import Detector
+from ..model.parameters import Parameter
 from .units import ANGLE, VOLTAGE, read_column, split_header
 
 MAX_SAMPLES = 100_000

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .detectors import Detector, PiecewiseLinear, Sawtooth, Sine, Triangle
-from .filters import PI, Filter, LeadLag
+from ..model.detectors import Detector, PiecewiseLinear, Sawtooth, Sine, Triangle
+from ..model.filters import PI, Filter, LeadLag
+from ..model.general_filters import StateSpace, TransferFunction, as_filter
+from ..model.loop import Loop
+from ..model.parameters import Parameter, checked, choose, is_labelled, plain_name
 from .forms import Given, time_constants
-from .general_filters import StateSpace, TransferFunction, as_filter
-from .loop import Loop
-from .parameters import Parameter, checked, choose, is_labelled, plain_name
 from .tabulated import Tabulated
 from .units import read_quantity
 from .vocabulary import COEFFICIENT, LOOP_NAMES, NUMBERS, Term
