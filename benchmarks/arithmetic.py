@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pllsweep.kernels.arrays import Array
-from pllsweep.kernels.loops.batches import Planar
-from pllsweep.kernels.loops.shapes import SineShape
-from pllsweep.kernels.problems.detectors import Detector
-from pllsweep.kernels.problems.samples import Run
-from pllsweep.kernels.searches.steps import flow_inputs
+from pllsweep.kernels.detectors.branches import Detector
+from pllsweep.kernels.detectors.shapes import SineShape
+from pllsweep.kernels.flow.samples import Run
+from pllsweep.kernels.planar.loops import PlanarLoops
 from pllsweep.kernels.simd.lanes import WIDTH
 from pllsweep.kernels.stepping.cache import loaded
 from pllsweep.kernels.stepping.driver import build
@@ -40,8 +39,8 @@ def _operations_per_step() -> int:
 
 def measure(suite: Suite) -> None:
     size = suite.size(8192, 64)
-    loops = Planar(size, 0.0, np.linspace(0.01, 0.05, size), 1.0, SineShape()).as_linear()
-    inputs = {**flow_inputs(loops, 0.0, 0.0, np.ones((1, size))), "duration": 200.0}
+    loops = PlanarLoops(size, 0.0, np.linspace(0.01, 0.05, size), 1.0, SineShape()).as_flow()
+    inputs = {**loops.lane_inputs(0.0, 0.0, np.ones((1, size))), "duration": 200.0}
     burn, count = multiply_adds(suite.size(500_000, 10))
     for name, stepping in (("DOP853", Stepping(1e-9, 1e-9)), ("RK4", Stepping(1e-9, 1e-9, dt=0.1))):
 

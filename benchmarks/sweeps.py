@@ -14,12 +14,12 @@ import numpy as np
 
 import pllsweep as pll
 from pllsweep.cli.main import main
-from pllsweep.kernels.loops.batches import Planar
-from pllsweep.kernels.loops.shapes import SineShape
-from pllsweep.kernels.searches.limits import Limits
-from pllsweep.kernels.searches.maps import verdict_map
-from pllsweep.kernels.searches.planar_steps import PlanarBench
-from pllsweep.kernels.searches.steps import Steps
+from pllsweep.kernels.detectors.shapes import SineShape
+from pllsweep.kernels.flow.simulator import Steps
+from pllsweep.kernels.planar.loops import PlanarLoops
+from pllsweep.kernels.planar.ranges import PlanarRanges
+from pllsweep.kernels.planar.simulator import PlanarSimulator
+from pllsweep.kernels.planar.verdict_map import verdict_map
 from pllsweep.kernels.stepping.solve import Stepping
 
 from .harness import ALL_CORES, Suite, on_cores, ready
@@ -64,14 +64,14 @@ class Work:
             rate = np.sqrt(kvco / 2) + 0 * rows
             beta, unit = (rows * rate).ravel(), 1 / rate.ravel()
             alpha, kappa = (0.0, 1.0) if self.filter == "pi" else (unit, (1 - rows + 0 * rate).ravel())
-            loops = Planar(rate.size, alpha, beta, kappa, SineShape())
+            loops = PlanarLoops(rate.size, alpha, beta, kappa, SineShape())
             if self.quantity == "lock_in":
-                assert Limits(loops, "auto", 1e-9).lock_in
+                assert PlanarRanges(loops, "auto", 1e-9).lock_in
             elif self.filter == "pi":
                 verdict_map(loops, jumps, unit, stepping)
             else:
                 new = np.outer(unit, omega).ravel()
-                PlanarBench(loops).verdict(Steps(np.repeat(np.arange(loops.size), omega.size), -new, new, stepping))
+                PlanarSimulator(loops).verdict(Steps(np.repeat(np.arange(loops.size), omega.size), -new, new, stepping))
 
 
 def _run(spec: Path, workers: int) -> None:

@@ -1,1 +1,26 @@
-"""The numerical core: arrays in, arrays out. Nothing here is public."""
+"""The numerical core: arrays in, arrays out. This module is its one door, and nothing here is public.
+
+Besides it, the layers above import only `arrays`, `codes` and `interrupt`.
+"""
+
+from .answers import Offer
+from .kind import Kind
+from .planar.phase_plane import phase_plane
+from .questions import Circuits, Form, Integration, RangeQuestion, StepQuestion
+from .registry import MODELS, answering, batches
+from .search.outward import nearest_crossing
+
+__all__ = [
+    "MODELS",
+    "Circuits",
+    "Form",
+    "Integration",
+    "Kind",
+    "Offer",
+    "RangeQuestion",
+    "StepQuestion",
+    "answering",
+    "batches",
+    "nearest_crossing",
+    "phase_plane",
+]

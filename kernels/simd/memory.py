@@ -1,7 +1,6 @@
 """What lanes remember between steps, and the tables that they share."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from llvmlite import ir
 
@@ -11,13 +10,17 @@ MAX_ROWS = 384  # enough for a filter of the highest order
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 
 
+class RowError(LookupError):
+    """A kernel names a row that it has no right to. That is a fault in our code, never in a user's input."""
+
+
 class Table:
     """A flat float64 array in which each lane reads or writes a place of its own."""
 
-    def __init__(self, pointer: Any) -> None:
+    def __init__(self, pointer: ir.Value) -> None:
         self._pointer = pointer
 
-    def _places(self, index: Lanes) -> Any:
+    def _places(self, index: Lanes) -> ir.Value:
         code, wide = builder(), ir.VectorType(_INT64, WIDTH)
         offsets = code.sext(code.fptosi(index.value, ir.VectorType(_INT32, WIDTH)), wide)
         base = code.insert_element(filled(_INT64, 0), code.ptrtoint(self._pointer, _INT64), _INT32(0))
@@ -40,15 +43,22 @@ class Memory:
     A vector `y` is kept as the rows `y_0`, `y_1`, ..., and a matrix `a` as `a_0_0`, `a_0_1`, ...
     """
 
-    def __init__(self, pointer: Any, rows: dict[str, int], fixed: Mapping[str, float], tables: Sequence[Any]) -> None:
+    def __init__(
+        self, pointer: ir.Value, rows: dict[str, int], fixed: Mapping[str, float], tables: Sequence[ir.Value]
+    ) -> None:
         self._pointer = pointer
         self.rows, self._fixed = rows, fixed
         self.touched: set[int] = set()
         self.written: set[int] = set()
         self.pieces, self.times, self.samples = map(Table, tables)
 
-    def _address(self, name: str) -> Any:
-        self.touched.add(self.rows[name])
+    def row(self, name: str) -> int:
+        if name not in self.rows:
+            raise RowError(f"the row {name!r} is neither given nor written before it is read")
+        return self.rows[name]
+
+    def _address(self, name: str) -> ir.Value:
+        self.touched.add(self.row(name))
         start = builder().gep(self._pointer, [_INT64(self.rows[name] * WIDTH)])
         return builder().bitcast(start, VECTOR.as_pointer())
 

@@ -24,8 +24,8 @@ _SIGNATURE = types.boolean(
 
 
 def _define(
-    module: Any, name: str, body: Callable[[Memory], None], rows: dict[str, int], fixed: dict[str, float]
-) -> tuple[Any, Memory]:
+    module: ir.Module, name: str, body: Callable[[Memory], None], rows: dict[str, int], fixed: dict[str, float]
+) -> tuple[ir.Function, Memory]:
     """Trace `body` into an LLVM function of the lanes and their tables. It returns a bit for each stopped lane."""
     function = ir.Function(module, ir.FunctionType(ir.IntType(64), [ir.DoubleType().as_pointer()] * 4), name)
     function.linkage = "internal"
@@ -69,12 +69,15 @@ def kernel(recipe: Recipe) -> Callable[..., bool]:
 def build(recipe: Recipe, name: str) -> Any:
     """Compile a kernel into a Numba dispatcher."""
     problem, method, inputs, fixed = recipe.problem, recipe.method, recipe.inputs, dict(recipe.fixed)
+    recipe.rows.check_given(type(problem).__name__, [*inputs, *fixed])
     rows = {row: i for i, row in enumerate(inputs)}
     bodies = {body.__name__: partial(body, problem, method) for body in (begin, advance)}
     # A trial tracing tells which rows each creates, reads and writes.
     first, later = (_define(ir.Module(), *body, rows, fixed)[1] for body in bodies.items())
+    written = first.written | later.written
+    recipe.rows.check_written(type(problem).__name__, [name for name, row in rows.items() if row in written])
     assert min(first.written) >= len(inputs), "the queue's shared inputs must outlast each point"
-    reported = np.array([rows[row] for row in problem.outputs], int) * WIDTH
+    reported = np.array([later.row(name) for name in problem.outputs], int) * WIDTH
     # A lane takes over what steps use; an input that they only read, only if it varies between points.
     kept = later.touched | {rows[row] for row in problem.outputs}
     moved = np.array(sorted(kept & first.written | later.written)) * WIDTH

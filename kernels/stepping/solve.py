@@ -1,7 +1,8 @@
 """Running a batch of points through a compiled problem."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,6 +15,10 @@ from .driver import kernel
 from .methods import Dop853, Method, Rk4, Rodas5
 from .stepper import Problem, Recipe
 
+Input: TypeAlias = Values | Sequence["Input"]
+"""A row, or a vector or matrix of rows."""
+Inputs: TypeAlias = Mapping[str, Input]
+
 _NO_TABLE = np.zeros(1)
 
 
@@ -21,9 +26,9 @@ _NO_TABLE = np.zeros(1)
 class Stepping:
     """How to step: adaptively within `rtol` and `atol`, or by RK4 if `dt` is given. `budget` limits the steps."""
 
-    rtol: Values
+    rtol: float
     atol: Values
-    dt: Values = None
+    dt: Values | None = None
     budget: Values = 2e6
 
     def take(self, which: Array | slice) -> "Stepping":
@@ -33,7 +38,7 @@ class Stepping:
 def solve(
     problem: Problem,
     size: int,
-    inputs: Mapping[str, Values],
+    inputs: Inputs,
     stepping: Stepping,
     *,
     pieces: Array = _NO_TABLE,
@@ -83,10 +88,10 @@ def run(
     return stops, results
 
 
-def _rows(inputs: Mapping[str, Values]) -> Iterator[tuple[str, Values]]:
+def _rows(inputs: Inputs) -> Iterator[tuple[str, Values]]:
     """Vectors and matrices, whose points are along their last axes, as the rows that `Memory` knows."""
     for name, value in inputs.items():
-        if isinstance(value, list) or getattr(value, "ndim", 0) > 1:
+        if isinstance(value, Sequence) or (isinstance(value, np.ndarray) and value.ndim > 1):
             yield from _rows({f"{name}_{i}": part for i, part in enumerate(value)})
         else:
             yield name, value

@@ -11,8 +11,11 @@ from ..simd.lanes import Lanes, Mask, lanes, where
 from ..simd.memory import Memory
 from .curve import Curve
 from .methods import Equation, Method, State
+from .rows import Rows, declare
 
-_SAFETY, _SHRINK, _GROW = 0.85, 0.2, 6.0
+_SAFETY = 0.85  # the share that is taken of the step which the error estimate allows
+_SHRINK, _GROW = 0.2, 6.0  # the most that one step may differ from the last, as in Hairer's DOP853
+_FIRST_STEP = 4  # times the step that would just meet the tolerance if every derivative were at the problem's pace
 _STIFF_STEPS = 300  # about what the stiff method needs for a whole run
 
 
@@ -40,10 +43,12 @@ class Step:
 
 
 class Problem(ABC):
-    """An initial value problem with a stopping rule. Its repr names its compiled code.
+    """An initial value problem with a stopping rule. Its repr names its compiled code."""
 
-    Besides its own inputs, a lane is given `budget`, its most steps, and `rtol`, or `dt` for a fixed step.
-    """
+    @property
+    @abstractmethod
+    def rows(self) -> Rows:
+        """Its own inputs, and what it keeps between steps. It may also read the stepper's rows."""
 
     @property
     @abstractmethod
@@ -91,6 +96,12 @@ class Recipe:
     inputs: tuple[str, ...]
     fixed: tuple[tuple[str, float], ...]
 
+    @property
+    def rows(self) -> Rows:
+        """The problem's and the stepper's. `budget` is a run's most steps."""
+        stepper = declare(given="rtol atol budget", written="stop steps stiff_steps t y rate h")
+        return self.problem.rows | stepper | declare(given="" if self.method.error_order else "dt")
+
 
 def running(lane: Memory) -> Mask:
     return lane.stop.equals(Stop.RUNNING)
@@ -107,7 +118,7 @@ def begin(problem: Problem, method: Method, lane: Memory) -> None:
     rate = problem.derivative(lane, t, y)
     lane.put(t=t, y=y, rate=rate)
     if method.error_order:
-        lane.put(h=4 * rough_power(lane.rtol, 1 / method.error_order) / problem.pace(lane, rate))
+        lane.put(h=_FIRST_STEP * rough_power(lane.rtol, 1 / method.error_order) / problem.pace(lane, rate))
     else:
         lane.put(h=lane.dt)
 

@@ -10,9 +10,9 @@ import xarray as xr
 from ..inputs.statement import build_loop, read_number, read_values
 from ..inputs.units import FREQUENCY
 from ..inputs.vocabulary import COEFFICIENT, NUMBERS, Term
+from ..kernels import nearest_crossing
 from ..kernels.arrays import Array, spread, take
 from ..kernels.codes import Status
-from ..kernels.searches.roots import falling_root
 from ..model.loop import Loop
 from ..model.parameters import Allowed, Parameter, choose
 from .flat import flatten, grid_shape
@@ -21,8 +21,7 @@ from .options import require_loop
 from .ranges import RangeRequest
 from .variables import VARIABLES, Variable, variables_of
 
-_DECADE = np.log(10)
-_STRIDE, _REACH = _DECADE / 2, 24  # twelve decades on either side of the start
+# Where a search starts if the parameter is not given: a typical part, or a power of the target.
 _TYPICAL = {"r1": 1e4, "r2": 1e3, "c": 1e-7, "tau2_over_tau1": 0.1}
 _POWER_OF_TARGET = {"s": -1, "rad/s": 1, "Hz": 1, "rad/s^2": 2}
 
@@ -77,7 +76,7 @@ def design(
 
 @dataclass(frozen=True)
 class _Search:
-    """Scans the logarithm of the parameter outwards for a crossing. Failing that, closes in on the nearest miss."""
+    """The parameter `name` of the loops that `make` builds, against the range of the `request`."""
 
     make: Callable[[Arrays], Loop]
     name: str
@@ -104,15 +103,11 @@ class _Search:
             # A plateau may sit exactly on the target, which counts as just above it.
             return np.where(reached == target[which], 1e-16, np.clip(np.log(reached / target[which]), -100, 100))
 
-        trail, everywhere = _Trail(miss, size), np.arange(size)
-        trail.scan()
-        trail.sift()
-        trail.zoom()
-        log, solved = trail.solve(self.request.rtol)
-        value = start * np.exp(log)
+        crossing, everywhere = nearest_crossing(miss, size, self.request.rtol), np.arange(size)
+        value = start * np.exp(crossing.log)
         if self.term.allowed is Allowed.NON_NEGATIVE:
             at_zero = np.abs(miss(np.full(size, -np.inf), everywhere))
-            value = np.where(~solved & (at_zero <= np.abs(trail.nearest_miss) + 1e-8), 0, value)
+            value = np.where(~crossing.found & (at_zero <= np.abs(crossing.nearest_miss) + 1e-8), 0, value)
         found = evaluate(value, everywhere)
         # A range that jumps over its target has a crossing but no solution.
         met = np.abs(found[quantity] - target) <= 100 * self.request.rtol * target + found[f"{quantity}_error"]
@@ -122,57 +117,3 @@ class _Search:
         return {
             key: part.reshape(shape) for key, part in {self.name: value, f"{self.name}_status": status, **found}.items()
         }
-
-
-class _Trail:
-    """What the search knows of each point: its nearest miss so far, and any `other` place with the opposite sign."""
-
-    def __init__(self, miss: Callable[[Array, Array], Array], size: int) -> None:
-        self.miss = miss
-        self.nearest, self.nearest_miss, self.other = np.full((3, size), np.nan)
-
-    def _try(self, log: Array, beside: Array, beside_miss: Array) -> Array:
-        """Try a place for each point that has no crossing yet. It makes one with the place `beside` it, or not."""
-        which, found = np.flatnonzero(np.isnan(self.other) & ~np.isnan(log)), np.full(log.size, np.nan)
-        found[which] = self.miss(log[which], which)
-        crosses = found * beside_miss <= 0
-        closer = crosses | (np.abs(found) < np.nan_to_num(np.abs(self.nearest_miss), nan=np.inf) - 1e-10)
-        self.other = np.where(crosses, beside, self.other)
-        self.nearest, self.nearest_miss = (
-            np.where(closer, log, self.nearest),
-            np.where(closer, found, self.nearest_miss),
-        )
-        return found
-
-    def scan(self) -> None:
-        origin = np.zeros(self.other.size)
-        last = dict.fromkeys((1, -1), self._try(origin, origin, origin * np.nan))
-        for count in range(1, _REACH + 1):
-            for way in last:
-                last[way] = self._try(origin + way * count * _STRIDE, origin + way * (count - 1) * _STRIDE, last[way])
-
-    def sift(self) -> None:
-        """Where the scan met no possible loop, look between its places, near the start."""
-        for log in sorted(np.linspace(-2 * _DECADE, 2 * _DECADE, 513), key=abs):
-            if not (lost := np.isnan(self.nearest)).any():
-                return
-            self._try(np.where(lost, log, np.nan), self.nearest, self.nearest_miss)
-
-    def zoom(self) -> None:
-        """Finds a peak between two places of the scan, or the edge of the possible loops."""
-        for halvings in range(1, 36):
-            for way in (1, -1):
-                self._try(self.nearest + way * _STRIDE / 2**halvings, self.nearest, self.nearest_miss)
-
-    def solve(self, rtol: float) -> tuple[Array, Array]:
-        which, log = np.flatnonzero(~np.isnan(self.other)), self.nearest.copy()
-        low, high = np.sort([self.nearest[which], self.other[which]], axis=0)
-        sign = np.where((self.nearest_miss[which] > 0) == (self.nearest[which] == low), 1, -1)
-
-        def falling(x: Array, inner: Array) -> tuple[Array, Array]:
-            return sign[inner] * self.miss(x, which[inner]), 0 * x
-
-        if which.size:
-            root = falling_root(falling, (low + high) / 2, -0.5, low, high, rtol=0, atol=rtol).x
-            log[which] = np.where(np.isnan(root), log[which], root)
-        return log, ~np.isnan(self.other)

@@ -2,21 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import xarray as xr
 
 from ..inputs.statement import read_number
 from ..inputs.vocabulary import STEP as STEP_TERMS
-from ..kernels.searches.signals import MOST_PERIODS, ripple_periods
-from ..model.filters import PI
+from ..kernels import Offer, StepQuestion
 from ..model.loop import Loop
 from ..model.parameters import Parameter
-from .flat import FlatLoops
+from .flat import FlatLoops, grid_shape
 from .grid import Arrays, over_grid
-from .options import CARRIER_TOO_FAST, Integration, is_signal_model, names_among, require_loop, scalar
-from .responses import MOST_LOOPS, MOST_POINTS, Responses
-from .variables import RIPPLE, STEP, TRANSIENT
+from .options import CARRIER_TOO_FAST, integration_of, names_among, scalar
+from .outlook import Outlook, points_in_a_batch
+from .tiles import ByLoop, cut
+from .variables import STEP, VARIABLES, variables_of
+
+MOST_LOOPS, MOST_POINTS = 1 << 17, 1 << 24  # that are worked on together, which bounds the memory
 
 
 def step(
@@ -42,69 +43,103 @@ def step(
     settle_band: how close to its final value, in rad, θ must stay to have settled.
     max_steps: after this many steps without evidence, a run is `undecided`.
     """
-    options: Arrays = {"integrator": integrator, "rtol": rtol, "atol": atol, "dt": dt, "max_steps": max_steps}
-    request = StepRequest.of(loop, quantities, model=model, settle_band=settle_band, **options)
-    inputs = step_inputs(omega, omega_from, carrier_phase, request.signals)
-    if request.signals:
-        refuse_hopeless(loop)
+    outlook = Outlook.of(loop, model)
+    request = StepRequest.of(
+        outlook,
+        quantities,
+        integrator=integrator,
+        rtol=rtol,
+        atol=atol,
+        dt=dt,
+        settle_band=settle_band,
+        max_steps=max_steps,
+    )
+    inputs = step_inputs(outlook.offer, omega=omega, omega_from=omega_from, carrier_phase=carrier_phase)
+    if not outlook.offer.settles_in_reach:
+        raise ValueError(CARRIER_TOO_FAST)
 
     def compute(values: Arrays) -> Arrays:
-        return request.compute(loop._with(values), **{name: values[name] for name in inputs})
+        return request.compute(loop._with(values), {name: values[name] for name in inputs})
 
     return over_grid(compute, {**loop._parameters(), **inputs}, request.names)
 
 
-def step_inputs(omega: Parameter, omega_from: Parameter, carrier_phase: Parameter, signals: bool) -> Arrays:
-    if carrier_phase is not None and not signals:
-        raise ValueError("carrier_phase is only for model 'signal'")
-    optional = {"omega_from": omega_from, "carrier_phase": carrier_phase}
+def step_inputs(offer: Offer, omega: Parameter, **optional: Parameter) -> Arrays:
+    """Those that are given, as numbers."""
     inputs = {"omega": omega, **{name: value for name, value in optional.items() if value is not None}}
+    if "carrier_phase" in inputs.keys() - offer.step_inputs:
+        raise ValueError("carrier_phase is only for model 'signal'")
     return {name: read_number(name, value, STEP_TERMS[name]) for name, value in inputs.items()}
 
 
-def refuse_hopeless(loop: Loop) -> None:
-    """For a single loop. In a grid such points get a status instead."""
-    if loop._is_single():
-        for family in FlatLoops(loop, 1).families():
-            if ripple_periods(family.loops.as_linear(), loop.vco_free / family.rate) > MOST_PERIODS:
-                raise ValueError(CARRIER_TOO_FAST)
-
-
 @dataclass(frozen=True)
-class StepRequest(Responses):
+class StepRequest(StepQuestion):
     """A checked request, which can be computed for the whole of a grid or for any part of it."""
+
+    model: str
 
     @staticmethod
     def of(
-        loop: Loop,
+        outlook: Outlook,
         quantities: Sequence[str] | str | None,
         *,
-        model: str = "phase",
         integrator: str = "adaptive",
-        rtol: Any = 1e-9,
-        atol: Any = None,
-        dt: Any = None,
-        settle_band: Any = 0.01,
-        max_steps: Any = 5_000_000,
+        rtol: float = 1e-9,
+        atol: float | None = None,
+        dt: float | None = None,
+        settle_band: float = 0.01,
+        max_steps: float = 5_000_000,
     ) -> "StepRequest":
-        require_loop(loop)
-        signals = is_signal_model(loop, model)
-        names = names_among(["verdict", *(RIPPLE if signals else ())] if quantities is None else quantities, STEP)
-        if not signals and (wrong := [name for name in names if name in RIPPLE]):
-            raise ValueError(
-                f"{wrong[0]} applies only to model 'signal'; these apply here: verdict, {', '.join(TRANSIENT)}"
-            )
-        integration = Integration.of(integrator, rtol, atol, dt, max_steps)
-        quantities = tuple(dict.fromkeys(("verdict", *names)))
-        return StepRequest(quantities, signals, integration, scalar("settle_band", settle_band, 1e-7, 1.5))
+        offer = outlook.offer
+        offered = ("verdict", *offer.transient_figures, *offer.locked_figures)
+        names = names_among(["verdict", *offer.locked_figures] if quantities is None else quantities, STEP)
+        if wrong := [name for name in names if name not in offered]:
+            raise ValueError(f"{wrong[0]} applies only to model 'signal'; these apply here: {', '.join(offered)}")
+        return StepRequest(
+            tuple(dict.fromkeys(("verdict", *names))),
+            integration_of(integrator, rtol, atol, dt, max_steps),
+            scalar("settle_band", settle_band, 1e-7, 1.5),
+            outlook.form.model,
+        )
 
-    def batch_size(self, loop: Loop, steps_on_a_loop: int) -> int:
+    @property
+    def names(self) -> list[str]:
+        return variables_of(*self.quantities)
+
+    def batch_size(self, outlook: Outlook, steps_on_a_loop: int) -> int:
         """About how many points make some tenths of a second's work, as far as memory allows."""
-        if self.signals:
-            return 1 << 9
-        if loop.filter._order > 1:
-            return 1 << 12
-        if len(self.quantities) > 1:
-            return 1 << 15
-        shared = isinstance(loop.filter, PI) and not self.integration.dt
-        return min(max(shared * steps_on_a_loop * MOST_LOOPS, 1 << 21), MOST_POINTS)
+        return min(points_in_a_batch(outlook.kind.step_cost(outlook.form, self, steps_on_a_loop)), MOST_POINTS)
+
+    def compute(self, loop: Loop, inputs: Arrays) -> Arrays:
+        """For parameters that broadcast as NumPy arrays."""
+        grid = _by_loop(loop, inputs)
+        tiles = list(grid.tiles(MOST_LOOPS, MOST_POINTS))
+        if len(tiles) == 1:
+            return self._compute_tile(loop, inputs)
+        results = {name: VARIABLES[name].blank(grid.shape) for name in self.names}
+        for tile in tiles:
+            some_loops = loop._with({name: cut(value, tile) for name, value in loop._parameters().items()})
+            some_inputs = {name: cut(value, tile) for name, value in inputs.items()}
+            for name, values in self._compute_tile(some_loops, some_inputs).items():
+                results[name][tile] = values
+        return results
+
+    def _compute_tile(self, loop: Loop, inputs: Arrays) -> Arrays:
+        """Each batch gets all the steps on its loops together, so that they can share work."""
+        grid = _by_loop(loop, inputs)
+        flat = FlatLoops.of(loop, grid.loop_shape, self.model)
+        tables = {name: grid.table(value) for name, value in inputs.items()}
+        batches = list(flat.batches())
+        if len(batches) == 1 and batches[0][1].which.size == flat.size:
+            found = batches[0][1].steps(tables, self)
+        else:
+            found = {name: VARIABLES[name].blank((flat.size, grid.columns)) for name in self.names}
+            for places, batch in batches:
+                own_rows = {name: table[places] if len(table) > 1 else table for name, table in tables.items()}
+                for name, table in batch.steps(own_rows, self).items():
+                    found[name][places] = table
+        return {name: grid.from_table(table) for name, table in found.items()}
+
+
+def _by_loop(loop: Loop, inputs: Arrays) -> ByLoop:
+    return ByLoop(grid_shape(*loop._parameters().values()), grid_shape(*inputs.values()))

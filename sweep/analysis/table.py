@@ -14,8 +14,9 @@ from ..kernels.arrays import Array, blocks
 from ..kernels.codes import Status
 from ..model.parameters import plain_name
 from .grid import Arrays
-from .options import is_signal_model, names_among
-from .ranges import RangeRequest, applicable
+from .options import names_among
+from .outlook import Outlook
+from .ranges import RangeRequest
 from .variables import RANGES, VARIABLES, variables_of
 
 _EXPLAINED = 2000  # impossible rows whose message is worked out one by one
@@ -77,7 +78,7 @@ def _compute(
 ) -> None:
     with np.errstate(all="ignore"):
         loop = build_loop(**values)
-        possible = applicable(loop, is_signal_model(loop, options.get("model", "phase")))
+        possible = Outlook.of(loop, options.get("model", "phase")).offer.ranges
         wanted = [name for name in names if name in possible]
         request = RangeRequest.of(loop, None if by_default else wanted or names, **options)
         found = request.compute(loop)

@@ -3,11 +3,11 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from ..kernels.arrays import Array, blocks
+from ..kernels.arrays import Array, Values, blocks, is_varying
 
 _Dim = TypeVar("_Dim")
 
@@ -28,15 +28,12 @@ def tiles(shape: tuple[int, ...], points: int) -> Iterator[tuple[slice, ...]]:
         yield from itertools.product(*(blocks(size, sides[axis]) for axis, size in enumerate(shape)))
 
 
-def cut(operand: Any, tile: tuple[slice, ...]) -> Any:
+def cut(operand: Values, tile: tuple[slice, ...]) -> Values:
     """The part of an operand that broadcasts to a tile."""
-    if not np.ndim(operand):
+    if not is_varying(operand):
         return operand
-    return operand[
-        tuple(
-            part if size > 1 else slice(None) for part, size in zip(tile[-operand.ndim :], operand.shape, strict=True)
-        )
-    ]
+    sides = zip(tile[-operand.ndim :], operand.shape, strict=True)
+    return operand[tuple(part if size > 1 else slice(None) for part, size in sides)]
 
 
 class ByLoop:
@@ -44,19 +41,27 @@ class ByLoop:
 
     def __init__(self, loop_shape: tuple[int, ...], step_shape: tuple[int, ...]) -> None:
         self.shape = np.broadcast_shapes(loop_shape, step_shape)
-        self.loop_shape = (1,) * (len(self.shape) - len(loop_shape)) + loop_shape
-        self._order = sorted(range(len(self.shape)), key=lambda axis: self.loop_shape[axis] == 1)
+        self.loop_shape = self._padded(loop_shape)
+        self._loop_axes = [axis for axis, size in enumerate(self.loop_shape) if size != 1]
+        self._step_axes = [axis for axis, size in enumerate(self.loop_shape) if size == 1]
+        self._order = self._loop_axes + self._step_axes
+        self.columns = math.prod(self.shape[axis] for axis in self._step_axes)
+
+    def _padded(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        return (1,) * (len(self.shape) - len(shape)) + shape
 
     def tiles(self, loops: int, points: int) -> Iterator[tuple[slice, ...]]:
-        """Boxes of whole rows, with at most so many loops; and so many points, unless one row has more."""
-        most = points * math.prod(self.loop_shape) // max(math.prod(self.shape), 1)
-        for tile in tiles(self.loop_shape, min(loops, max(most, 1))):
-            yield tuple(part if size > 1 else slice(None) for part, size in zip(tile, self.loop_shape, strict=True))
+        """Boxes of at most so many loops and points, whose rows are whole if they can be."""
+        for tile in tiles(tuple(self.shape[axis] for axis in self._order), min(loops * self.columns, points)):
+            yield tuple(tile[place] for place in np.argsort(self._order))
 
-    def rows(self, operand: Any) -> Array:
-        """An operand as that table, or as one row if every loop has the same."""
-        table = np.broadcast_to(operand, self.shape).transpose(self._order).reshape(math.prod(self.loop_shape), -1)
-        return table if table.strides[0] else table[:1]
+    def table(self, operand: Values) -> Array:
+        """An operand as that table; with one row if every loop has the same, and one column if every step has."""
+        own = self._padded(np.shape(operand))
+        varying = [axes for axes in (self._loop_axes, self._step_axes) if any(own[axis] > 1 for axis in axes)]
+        shape = [size if any(axis in axes for axes in varying) else 1 for axis, size in enumerate(self.shape)]
+        rows = math.prod(shape[axis] for axis in self._loop_axes)
+        return np.broadcast_to(operand, shape).transpose(self._order).reshape(rows, -1)
 
-    def grid(self, table: Array) -> Array:
+    def from_table(self, table: Array) -> Array:
         return table.reshape([self.shape[axis] for axis in self._order]).transpose(np.argsort(self._order))

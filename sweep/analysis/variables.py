@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..kernels.arrays import Array
 from ..kernels.codes import Equilibrium, Mechanism, Rotation, Status, Verdict
 
 
@@ -16,7 +17,7 @@ class Variable:
     flags: type[IntEnum] | None = None
 
     @property
-    def dtype(self) -> Any:
+    def dtype(self) -> np.dtype:
         return np.dtype(np.int8 if self.flags else np.float64)
 
     @property
@@ -33,7 +34,7 @@ class Variable:
         """Numbers as they are, and flags as words."""
         return values if self.flags is None else np.array([flag.name.lower() for flag in self.flags], object)[values]
 
-    def blank(self, shape: Any) -> Any:
+    def blank(self, shape: int | tuple[int, ...]) -> Array:
         """An array in which every point is invalid."""
         if self.flags is None:
             return np.full(shape, np.nan)

@@ -13,9 +13,7 @@ import xarray as xr
 import pllsweep as pll
 
 from ..analysis.linearised import natural_frequency_and_damping
-from ..analysis.options import is_signal_model
-from ..analysis.ranges import applicable
-from ..analysis.variables import RIPPLE, TRANSIENT
+from ..analysis.outlook import Outlook
 from ..inputs.statement import read_number, split_list
 from ..inputs.vocabulary import LISTS, LOOP_NAMES, NUMBERS, OPTIONS, STEP
 from ..model.loop import Loop
@@ -60,7 +58,7 @@ def ranges(arguments: Namespace) -> int:
     if arguments.table is not None:
         return _table(arguments)
     loop, options = pll.build_loop(**_stated(arguments)), _options(arguments)
-    options.setdefault("quantities", applicable(loop, is_signal_model(loop, options.get("model", "phase"))))
+    options.setdefault("quantities", Outlook.of(loop, options.get("model", "phase")).offer.ranges)
     data = pll.ranges(loop, **options)
     _show(arguments, data, report.ranges_report(data, loop, _divider(arguments)))
     return 0
@@ -90,7 +88,8 @@ def step(arguments: Namespace) -> int:
         from ..plots.style import require_format
 
         require_format(Path(arguments.plot))
-    options.setdefault("quantities", [*TRANSIENT, *(RIPPLE if options.get("model") == "signal" else ())])
+    offer = Outlook.of(loop, options.get("model", "phase")).offer
+    options.setdefault("quantities", offer.transient_figures + offer.locked_figures)
     data, before = pll.step(loop, **options), options.get("omega_from", -options["omega"])
     if arguments.plot:
         _plot_step(loop, options, data, before, Path(arguments.plot))

@@ -10,8 +10,6 @@ import xarray as xr
 from ..analysis.linearised import natural_frequency_and_damping
 from ..analysis.variables import RANGES, VARIABLES
 from ..inputs.vocabulary import NUMBERS
-from ..model.detectors import PiecewiseLinear
-from ..model.filters import PI, LeadLag
 from ..model.loop import Loop
 
 _RANGES = {
@@ -76,19 +74,13 @@ def in_units(name: str, value: float) -> str:
 
 def describe(loop: Loop, divider: float) -> Iterator[str]:
     part, detector = loop.filter, loop.detector
-    if isinstance(part, PI | LeadLag):
-        form = "active PI, (1 + sτ2)/(sτ1)" if isinstance(part, PI) else "lead-lag, (1 + sτ2)/(1 + sτ1)"
-        pole = f", and a pole at τ3 = {part.tau3:.6g} s" if part.tau3 else ""
-        yield f"filter     {form}, with τ1 = {part.tau1:.6g} s, τ2 = {part.tau2:.6g} s{pole}"
-    else:
-        top, bottom = (" ".join(f"{float(term) + 0:.6g}" for term in side[::-1]) for side in part._polynomials())
-        yield f"filter     order {part._order}, [{top}] / [{bottom}] in descending powers of s"
+    yield f"filter     {part._description()}"
     peak, harmonic = detector._scale()
-    name = "piecewise linear" if isinstance(detector, PiecewiseLinear) else type(detector).__name__.lower()
-    yield f"detector   {name}, peak {peak:.6g} V, slope {detector._slope():.6g} V/rad, period {360 / harmonic:.6g}°"
+    shape = f"peak {peak:.6g} V, slope {detector._slope():.6g} V/rad, period {360 / harmonic:.6g}°"
+    yield f"detector   {detector._name}, {shape}"
     divided = f", over a divider of {divider:g}: {loop.kvco:.6g} rad/s/V" if divider != 1 else ""
     yield f"VCO gain   {loop.kvco * divider:.6g} rad/s/V = {loop.kvco * divider / math.tau:.6g} Hz/V{divided}"
-    if isinstance(part, PI) and part.tau1 == 1:
+    if part._integrates and loop._parameters()["tau1"] == 1:
         yield "           (with a PI filter only Kvco/τ1 matters, so τ1 is taken as 1 s unless you state it)"
     if linear := natural_frequency_and_damping(loop):
         yield (

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..analysis.options import names_among
+from ..analysis.outlook import Outlook
 from ..analysis.ranges import RangeRequest
 from ..analysis.step import StepRequest, step_inputs
 from ..analysis.variables import RANGES, VARIABLES
@@ -177,9 +178,11 @@ def _jobs(fixed: dict[str, Any], axes: dict[str, Axis], compute: dict[str, Any])
     if steps:
         if "omega" not in inputs:
             raise ValueError(f"{steps[0]} needs omega, the step's frequency deviation; add it to [axes] or [loop]")
-        step = StepRequest.of(loop, steps, **{name: compute[name] for name in _STEP_OPTIONS if name in compute})
-        step_inputs(inputs["omega"], inputs.get("omega_from"), inputs.get("carrier_phase"), step.signals)
-        yield Job(step, fixed, sizes, step.batch_size(loop, math.prod(sizes.get(name, 1) for name in STEP)))
+        options = {name: compute[name] for name in _STEP_OPTIONS if name in compute}
+        outlook = Outlook.of(loop, options.pop("model", "phase"))
+        step = StepRequest.of(outlook, steps, **options)
+        step_inputs(outlook.offer, **inputs)
+        yield Job(step, fixed, sizes, step.batch_size(outlook, math.prod(sizes.get(name, 1) for name in STEP)))
 
 
 def _as_toml(sections: dict[str, dict[str, Any]]) -> str:

@@ -64,7 +64,6 @@ class Job:
     @property
     def options(self) -> dict[str, Any]:
         options = asdict(self.request)
-        options["model"] = "signal" if options.pop("signals") else "phase"
         del options["quantities"]
         return {**options.pop("integration", {}), **options}
 
@@ -74,7 +73,7 @@ class Job:
         with np.errstate(all="ignore"):
             if isinstance(self.request, RangeRequest):
                 return self.request.compute(build_loop(**loop))
-            return self.request.compute(build_loop(**loop), **inputs)
+            return self.request.compute(build_loop(**loop), inputs)
 
     def compute_grid(self, axes: Arrays) -> Arrays:
         return self.compute(dict(zip(axes, np.ix_(*axes.values()), strict=True)))

@@ -30,6 +30,7 @@ class Tabulated(Detector):
     value: Any
     amplitude: Parameter = 1
     harmonic: Parameter = 1
+    _name = "tabulated"
     _period: "_Period" = field(init=False, repr=False)
 
     def __post_init__(self) -> None:

@@ -13,13 +13,14 @@ class Detector(Part):
     amplitude: Parameter
     harmonic: Parameter
 
+    _name: ClassVar[str]
     _allowed: ClassVar[Mapping[str, Allowed]] = {"amplitude": Allowed.POSITIVE, "harmonic": Allowed.POSITIVE}
 
     def _scale(self) -> tuple[Parameter, Parameter]:
         """The largest |v|, and the number of periods in 2π."""
         return self.amplitude, self.harmonic
 
-    def _corners(self) -> tuple[Any, Any] | None:
+    def _corners(self) -> tuple[np.ndarray, np.ndarray] | None:
         """The phases and values at the corners of one period, scaled to 2π and 1; None for a sine."""
         return None
 
@@ -34,6 +35,7 @@ class Sine(Detector):
 
     amplitude: Parameter = 0.5
     harmonic: Parameter = 1
+    _name = "sine"
 
 
 class _Zigzag(Detector):
@@ -41,7 +43,7 @@ class _Zigzag(Detector):
 
     slope: Parameter
 
-    def _corners(self) -> tuple[Any, Any]:
+    def _corners(self) -> tuple[np.ndarray, np.ndarray]:
         peak = np.minimum(1 / np.atleast_1d(self.slope), np.pi)
         phase = np.stack([-peak, np.where(peak > np.pi - 1e-12, np.pi, peak)], axis=1)
         phase[:, 0] = -phase[:, 1]
@@ -58,6 +60,7 @@ class Triangle(_Zigzag):
     amplitude: Parameter = 1
     harmonic: Parameter = 1
     slope = 2 / np.pi
+    _name = "triangle"
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +70,7 @@ class Sawtooth(_Zigzag):
     amplitude: Parameter = 1
     harmonic: Parameter = 1
     slope = 1 / np.pi
+    _name = "sawtooth"
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +81,7 @@ class PiecewiseLinear(_Zigzag):
     amplitude: Parameter = 1
     harmonic: Parameter = 1
 
+    _name = "piecewise linear"
     _allowed: ClassVar[Mapping[str, Allowed]] = {"slope": Allowed.POSITIVE, **Detector._allowed}
 
     def __post_init__(self) -> None:

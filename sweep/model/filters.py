@@ -23,9 +23,21 @@ class Realisation(NamedTuple):
 class Filter(Part):
     """A linear filter H(s). The methods that return coefficients need parameters that broadcast as NumPy arrays."""
 
+    _integrates: ClassVar[bool | None] = None  # None where its coefficients decide
+
     @property
     def _order(self) -> int:
         raise NotImplementedError
+
+    @property
+    def _least_order(self) -> int:
+        """That of the simplest filter which a grid is meant to hold."""
+        return self._order
+
+    def _description(self) -> str:
+        """Of a single filter, for a report."""
+        top, bottom = (" ".join(f"{float(term) + 0:.6g}" for term in side[::-1]) for side in self._polynomials())
+        return f"order {self._order}, [{top}] / [{bottom}] in descending powers of s"
 
     def _polynomials(self) -> tuple[Sequence[Parameter], Sequence[Parameter]]:
         """The numerator and the denominator in ascending powers of s, each with `_order` + 1 coefficients."""
@@ -44,7 +56,7 @@ class _TimeConstants(Filter):
     tau2: Parameter
     tau3: Parameter = 0.0
 
-    _leak: ClassVar[float]
+    _formula: ClassVar[str]
     _allowed: ClassVar[Mapping[str, Allowed]] = {
         "tau1": Allowed.POSITIVE,
         "tau2": Allowed.NON_NEGATIVE,
@@ -54,6 +66,18 @@ class _TimeConstants(Filter):
     @property
     def _order(self) -> int:
         return 1 if isinstance(self.tau3, float) and self.tau3 == 0 else 2
+
+    @property
+    def _least_order(self) -> int:
+        return self._order if isinstance(self.tau3, float) else 1
+
+    @property
+    def _leak(self) -> float:
+        return 0.0 if self._integrates else 1.0
+
+    def _description(self) -> str:
+        pole = f", and a pole at τ3 = {self.tau3:.6g} s" if self.tau3 else ""
+        return f"{self._formula}, with τ1 = {self.tau1:.6g} s, τ2 = {self.tau2:.6g} s{pole}"
 
     def _polynomials(self) -> tuple[Sequence[Parameter], Sequence[Parameter]]:
         if self._order == 1:
@@ -76,14 +100,16 @@ class _TimeConstants(Filter):
 class PI(_TimeConstants):
     """The active proportional-integral filter (1 + sτ2) / (sτ1), times 1 / (1 + sτ3). Times are in seconds."""
 
-    _leak: ClassVar[float] = 0.0
+    _integrates = True
+    _formula = "active PI, (1 + sτ2)/(sτ1)"
 
 
 @dataclass(frozen=True, eq=False)
 class LeadLag(_TimeConstants):
     """The passive filter (1 + sτ2) / (1 + sτ1) with τ2 ≤ τ1, times 1 / (1 + sτ3). Times are in seconds."""
 
-    _leak: ClassVar[float] = 1.0
+    _integrates = False
+    _formula = "lead-lag, (1 + sτ2)/(1 + sτ1)"
 
     def __post_init__(self) -> None:
         super().__post_init__()

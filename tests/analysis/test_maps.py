@@ -5,7 +5,8 @@ import pytest
 
 import pllsweep as pll
 import truth
-from pllsweep.analysis import responses
+from pllsweep.analysis.step import MOST_LOOPS
+from pllsweep.kernels.planar import kind
 from support import PAPER_PI, assert_same_values, axis, words
 
 PHASE = np.linspace(-np.pi, np.pi, 65)
@@ -24,12 +25,12 @@ SHARES = axis("share", np.outer([1, -1], [0, *(1 - GAPS), *(1 + GAPS), 30]).rave
 @pytest.fixture
 def mapped_and_run(monkeypatch):
     def both(*arguments, **options):
-        maps, verdict_map = [], responses.verdict_map
+        maps, verdict_map = [], kind.verdict_map
         with monkeypatch.context() as patch:
-            patch.setattr(responses, "verdict_map", lambda *given: maps.append(given) or verdict_map(*given))
+            patch.setattr(kind, "verdict_map", lambda *given: maps.append(given) or verdict_map(*given))
             mapped = pll.step(*arguments, **options)
             assert maps
-            patch.setattr(responses, "shares_separatrix", lambda *_: False)
+            patch.setattr(kind, "shares_separatrix", lambda *_: False)
             return mapped, pll.step(*arguments, **options)
 
     return both
@@ -62,7 +63,7 @@ def test_axes_in_any_order(mapped_and_run, order):
 def test_a_grid_of_several_tiles_is_put_together_in_order():
     tau2, kvco, omega = np.ix_(np.linspace(0, 1, 400), np.geomspace(1, 100, 350), np.linspace(0.2, 20, 12))
     kvco[0, 5] = -1
-    assert tau2.size * kvco.size > responses.MOST_LOOPS
+    assert tau2.size * kvco.size > MOST_LOOPS
     loop = pll.Loop(pll.PI(1, tau2), pll.Sine(), kvco)
     lock_in = pll.ranges(loop, "lock_in").lock_in.values
     expected = np.where(np.isnan(lock_in), "invalid", np.where(omega < lock_in, "locked", "slipped"))

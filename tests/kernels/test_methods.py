@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from pllsweep.kernels.loops.batches import Planar
-from pllsweep.kernels.loops.shapes import SineShape
-from pllsweep.kernels.problems.detectors import Detector, SineMixer
-from pllsweep.kernels.problems.samples import Samples
-from pllsweep.kernels.searches.steps import flow_inputs
+from pllsweep.kernels.detectors.branches import Detector
+from pllsweep.kernels.detectors.shapes import SineShape
+from pllsweep.kernels.flow.samples import Samples
+from pllsweep.kernels.planar.loops import PlanarLoops
+from pllsweep.kernels.signal.mixers import SineMixer
 from pllsweep.kernels.stepping import solve
 from pllsweep.kernels.stepping.methods import Dop853, Rk4, Rodas5
 from pllsweep.kernels.stepping.tableaus import DOP853, RK4
@@ -34,7 +34,7 @@ def test_tableaus_meet_the_quadrature_conditions(tableau, order, last):
 
 def errors(method, detector, steps, span):
     """At the end of a run of so many steps, and 0.4 of the way through it."""
-    loops = Planar(1, np.array([0.3]), np.array([0.5]), np.array([0.85]), SineShape()).as_linear()
+    loops = PlanarLoops(1, np.array([0.3]), np.array([0.5]), np.array([0.85]), SineShape()).as_flow()
     ripple = isinstance(detector, SineMixer)
 
     def rates(t, y):
@@ -45,13 +45,12 @@ def errors(method, detector, steps, span):
         rates, (0, span), (0.4, 1.0), "DOP853", [0.4 * span, span], rtol=3e-14, atol=1e-16, max_step=span / 50
     ).y
     inputs = {
-        **flow_inputs(loops, 0.2, 0.4, [1.0]),
+        **loops.lane_inputs(0.2, 0.4, [1.0]),
         "duration": span,
         "clock": 1.0,
         "place": 0.0,
         "stride": 1.0,
-        "phi": 0.1,
-        "carrier": 0.7,
+        **({"phi": 0.1, "carrier": 0.7} if ripple else {}),
     }
     rows = dict(solve._rows({**inputs, "dt": span / steps, "rtol": 1.0, "atol": 1.0, "budget": 1e6}))
     inside = np.zeros(2)

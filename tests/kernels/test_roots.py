@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pllsweep.kernels.searches.roots import falling_root
+from pllsweep.kernels.search.roots import falling_root
 
 
 def root_of(function, size=1):

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 from pllsweep.kernels.codes import Status, Verdict
-from pllsweep.kernels.loops.shapes import SineShape
-from pllsweep.kernels.searches.simulate import simulated_limit
+from pllsweep.kernels.detectors.shapes import SineShape
+from pllsweep.kernels.general.lock_in import simulated_limit
 
 
 def limit(judge, ceiling=np.inf):
     """Of a made-up loop of type 1, whose verdict on a step from `old` to `new` is `judge(old, new)`."""
     loops = SimpleNamespace(size=1, integrating=False, shape=SineShape())
-    bench = SimpleNamespace(loops=loops, first_verdict=lambda steps: judge(steps.old, steps.new))
-    found = simulated_limit(bench, -1.0, np.array([ceiling]), 1e-9)
+    simulator = SimpleNamespace(loops=loops, first_verdict=lambda steps: judge(steps.old, steps.new))
+    found = simulated_limit(simulator, -1.0, np.array([ceiling]), 1e-9)
     return found.value.item(), found.status.item()
 
 

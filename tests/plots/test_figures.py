@@ -34,7 +34,7 @@ def test_every_figure_is_drawn_from_right_data(cli):
     Path("made/sweeps/fig05.toml").write_text("edited")
     assert cli("figures --out made --only 5").code == 0 and Path("made/sweeps/fig05.toml").read_text() == "edited"
     assert list(tomllib.loads(Path("made/sweeps/map.toml").read_text())["axes"]) == ["tau2", "kvco_over_tau1", "omega"]
-    assert {path.name for path in (ROOT / "sweep" / "sweeps").glob("*.toml")} == {
+    assert {path.name for path in (ROOT / "sweep" / "gallery").glob("*.toml")} == {
         path.name for path in Path("made/sweeps").iterdir()
     }
 

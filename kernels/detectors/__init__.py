@@ -1,0 +1,1 @@
+"""The shapes of v(θ), as NumPy and the lanes see them."""

@@ -1,0 +1,1 @@
+"""What the kinds of loop in continuous time share: their equations, and how steps and paths are simulated."""

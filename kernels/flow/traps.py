@@ -1,0 +1,60 @@
+"""Regions around a lock that no orbit leaves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Values, blocks, take
+from .loops import FlowLoops
+
+_SOLVED_TOGETHER = 512  # Lyapunov equations, whose operators take the fourth power of the order in memory
+_SQUARED_RESIDUAL = 0.01  # below this, JᵀP + PJ is under −0.9·I
+_SLACK = 0.45  # half of that 0.9
+
+
+@dataclass(frozen=True)
+class Trap:
+    """With y the distance from lock: once yᵀ·form·y < radius², θ stays within its square root for ever."""
+
+    form: Array
+    radius: Values
+    decay_time: Values
+
+    def take(self, which: Array) -> "Trap":
+        return Trap(take(self.form, which), take(self.radius, which), take(self.decay_time, which))
+
+
+def lyapunov_trap(loops: FlowLoops, phase: Values, jacobian: Array | None = None) -> Trap:
+    """From JᵀP + PJ = −I. The form yᵀPy falls wherever v′ is within 1 / 2|P·drive| of its value at lock.
+
+    The radius is NaN where the lock is unstable.
+    """
+    if jacobian is None:
+        jacobian = loops.jacobian(loops.shape.slope(phase))
+    identity = np.eye(loops.order + 1)
+    p = np.concatenate([_lyapunov(jacobian[block]) for block in blocks(loops.size, _SOLVED_TOGETHER)])
+    residual = jacobian.mT @ p + p @ jacobian + identity
+    solved = np.sum(residual**2, axis=(1, 2)) < _SQUARED_RESIDUAL
+    p = np.where(solved[:, None, None], p, identity)
+    unit = 1 / np.sqrt(np.abs(np.diagonal(p, axis1=1, axis2=2)) + 1e-300)
+    stable = np.linalg.eigvalsh(p * unit[:, None] * unit[..., None])[:, 0] > 0
+    p = np.where(stable[:, None, None], p, identity)
+    slack = _SLACK / np.linalg.norm(np.sum(p * loops.drive.T[:, None], axis=2), axis=1)
+    radius = np.where(stable, loops.shape.linear_radius(phase, slack) * solved, np.nan)
+    form = p * np.linalg.inv(p)[:, :1, :1]
+    return Trap(np.moveaxis(form, 0, -1), radius, np.trace(p, axis1=1, axis2=2))
+
+
+def _lyapunov(jacobian: Array) -> Array:
+    count, size = jacobian.shape[:2]
+    rows, columns = np.triu_indices(size)
+    basis = np.zeros((rows.size, size, size))
+    basis[np.arange(rows.size), rows, columns] = basis[np.arange(rows.size), columns, rows] = 1
+    images = basis @ jacobian[:, None]
+    operator = (images + images.mT)[..., rows, columns].mT
+    singular = np.linalg.slogdet(operator).sign == 0  # a pole on the axis; the residual then shows it
+    operator[singular] = np.eye(rows.size)
+    entries = np.linalg.solve(operator, -1.0 * (rows == columns))
+    p = np.empty((count, size, size))
+    p[:, rows, columns] = p[:, columns, rows] = entries
+    return p

@@ -1,0 +1,1 @@
+"""Loops with any linear filter and any detector."""

@@ -1,0 +1,1 @@
+"""Second-order loops, whose phase plane gives exact answers quickly."""

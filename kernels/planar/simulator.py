@@ -1,0 +1,160 @@
+"""Frequency steps on second-order loops, whose geometry gives evidence much sooner."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import TURN, Array, Fixed, Values, blocks, is_varying, take
+from ..codes import Mechanism, Status, Stop, Verdict
+from ..detectors.shapes import SineShape
+from ..flow.loops import FlowLoops, held
+from ..flow.response import Transient
+from ..flow.simulator import Figures, Launch, Simulator, Steps
+from ..flow.traps import Trap
+from ..simd.lanes import Lanes, Mask
+from ..simd.memory import Memory
+from ..stepping.methods import State
+from ..stepping.rows import Rows, declare
+from ..stepping.solve import Inputs, Stepping, solve
+from ..stepping.stepper import Step, halt
+from .loops import PlanarLoops
+from .pull_in import lap, upward_pull_in
+from .well import Well
+
+_VERDICTS_AT_ONCE = 1 << 16  # few enough for their inputs to stay in the processor's cache
+
+
+@dataclass(frozen=True)
+class PlanarTransient(Transient):
+    """A loop that turns twice running in one well stays there. One that crosses a saddle `downhill` stops."""
+
+    order: int = 1
+
+    @property
+    def rows(self) -> Rows:
+        return super().rows | declare(given="downhill", written="turn_well")
+
+    def start(self, lane: Memory) -> tuple[Lanes, State]:
+        lane.put(turn_well=0.5)  # no well has this number
+        return super().start(lane)
+
+    def marks(self, lane: Memory, step: Step, well: Lanes, earlier_well: Lanes) -> Mask:
+        return step.accepted & ((well - earlier_well) * lane.downhill > 0)
+
+    def judge_mark(self, lane: Memory, step: Step, marks: Mask, x: State) -> None:
+        halt(lane, marks, Stop.ESCAPED)
+
+    def judge_turn(self, lane: Memory, turns: Mask, well: Lanes) -> None:
+        halt(lane, turns & well.equals(lane.turn_well) & (lane.band > TURN), Stop.LOCKED)
+        lane.put(turns, turn_well=well)
+
+
+class PlanarSimulator(Simulator):
+    loops: PlanarLoops
+
+    def __init__(self, loops: PlanarLoops) -> None:
+        super().__init__(loops)
+        self.may_rotate = not loops.integrating
+
+    def first_verdict(self, steps: Steps) -> Array:
+        verdict = np.empty(steps.size, np.int8)
+        for block in blocks(steps.size, _VERDICTS_AT_ONCE):
+            part, loops = steps.take(block), self.loops.take(steps.index[block])
+            (held_before, before), (held_after, after) = held(loops, part.old), held(loops, part.new)
+            possible = held_before & held_after
+            stop = self._stays_in_well(loops, before, after, (part.new - part.old) * possible, part.stepping)
+            verdict[block] = np.where(possible, stop, np.int8(Verdict.NO_LOCK))
+        return verdict
+
+    def _stays_in_well(
+        self, loops: PlanarLoops, before: Values, gamma: Values, jump: Array, stepping: Stepping
+    ) -> Array:
+        shape = loops.shape
+        theta = shape.stable(before)
+        well = {
+            "alpha": loops.alpha,
+            "kappa": loops.kappa,
+            "gamma": gamma,
+            "theta": theta,
+            "mean": shape.mean,
+            "steepest": shape.steepest_rise,
+            "curvature": shape.curvature,
+            "saddle": shape.saddle(gamma),
+            "saddle_area": shape.saddle_area(gamma),
+        }
+        for side, (phase, level) in enumerate(((shape.trough, shape.bottom), (shape.peak, shape.top))):
+            well |= {f"edge_{side}": phase, f"edge_level_{side}": level, f"edge_area_{side}": shape.area(phase)}
+        if isinstance(shape, SineShape):  # what is the same for every such loop is worked out by the compiler
+            well = {name: value if is_varying(value) else Fixed(value) for name, value in well.items()}
+        inputs: Inputs = {**well, "beta": loops.beta, "x": [loops.kappa * jump], **shape.lane_inputs(theta)}
+        return solve(Well(self.detector), loops.size, inputs, stepping, pieces=shape.pieces)["stop"]
+
+    def never_settles(self, steps: Steps) -> Array:
+        """Only beyond pull-in is there a rotation to be caught by."""
+        caught = np.zeros(steps.size, bool)
+        gamma = take(self.loops.alpha, steps.index) * steps.new
+        upward = gamma > self.loops.shape.take(steps.index).mean
+        for way, loops in ((1, self.loops), (-1, self.loops.mirrored())):
+            if (some := np.flatnonzero(upward == (way > 0))).size:
+                part = steps.take(some)
+                caught[some] = PlanarSimulator(loops)._caught(replace(part, old=way * part.old, new=way * part.new))
+        return caught
+
+    def _caught(self, steps: Steps) -> Array:
+        """Whether steps to a γ that favours upward rotation end in one."""
+        stepped = np.bincount(steps.index, minlength=self.loops.size) > 0
+        needed, place = np.flatnonzero(stepped), (np.cumsum(stepped) - 1)[steps.index]
+        limit = upward_pull_in(self.loops.take(needed), steps.stepping.rtol, up_to=self.loops.shape.top)[0]
+        caught = np.zeros(steps.size, bool)
+        beyond = np.flatnonzero(steps.new > limit.value[place])
+        for block in blocks(beyond.size):
+            which = beyond[block]
+            part = steps.take(which)
+            found = self.transient(part, self.launch(part), np.inf, downhill=1.0)
+            escaped = caught[which] = found["stop"] == Stop.ESCAPED
+            # A hidden cycle is born with an unstable twin, and an orbit that passes below the twin still locks.
+            twin = np.flatnonzero(escaped & (limit.mechanism[place[which]] == Mechanism.HIDDEN_CYCLE))
+            loops = self.loops.take(part.index[twin])
+            u = np.maximum(found["mark_0"][twin] * (1 + loops.beta), 1e-12)
+            orbit = lap(loops, loops.alpha * part.new[twin], u, steps.stepping.rtol)
+            caught[which[twin]] = (orbit.shortfall <= 0) | (orbit.spreading < 0)
+        return caught
+
+    def figures(self, steps: Steps, band: Values) -> Figures:
+        """Without damping, these are the limits as it goes to zero."""
+        if not self.loops.integrating:
+            return super().figures(steps, band)
+        beta, jump = self.loops.beta[steps.index], steps.new - steps.old
+        undamped, endless = beta == 0, np.zeros(steps.size, bool)
+        endless[undamped] = self.first_verdict(steps.take(undamped)) == Verdict.SLIPPED
+        # A cycle takes at most 2πβ / (|u| − β) from u²/2, and at least two steps. Some runs need not be tried.
+        too_long = np.maximum(np.abs(jump) - beta - 4, 0) ** 3 > 3 * np.pi * beta * steps.stepping.budget
+        tried = replace(steps, old=np.where(endless | too_long, steps.new, steps.old))
+        found = super().figures(tried, np.where(undamped, np.inf, band))
+        for figure in (found.peak, found.cycles, found.settling):
+            figure[too_long] = np.nan
+        found.peak[endless], found.cycles[endless] = np.inf, np.copysign(np.inf, jump[endless])
+        found.settling[undamped & (found.peak > band)] = np.inf
+        return found
+
+    def figure_status(self, steps: Steps) -> Array:
+        undamped = self.loops.integrating & (self.loops.beta[steps.index] == 0)
+        return np.where(undamped, Status.LIMIT, Status.OK)
+
+    def is_stable(self, loops: FlowLoops, phase: Values) -> Array:
+        return np.ones(loops.size, bool)
+
+    def trap(self, steps: Steps, loops: FlowLoops, centre: Values) -> Trap:
+        """From V = u²/2κ + ∫e dθ, which never rises, where v′ is within half of its value at lock."""
+        planar = self.loops.take(steps.index)
+        slope, full = planar.shape.slope(centre), np.ones(planar.size)
+        weight = 2 * (1 + planar.beta) ** 2 / (np.where(planar.kappa > 0, planar.kappa, np.inf) * slope)
+        form = np.array([[3 * full, 0 * full], [0 * full, weight]])
+        return Trap(form, planar.shape.linear_radius(centre, slope / 2), 0.0)
+
+    def saddle(self, steps: Steps, launch: Launch) -> Values:
+        return self.loops.shape.take(steps.index).saddle(launch.gamma)
+
+    def transient(self, steps: Steps, launch: Launch, band: Values, downhill: float = 0.0) -> dict[str, Array]:
+        inputs = {"band": band, "saddle": self.saddle(steps, launch), "downhill": downhill}
+        return self.run(PlanarTransient(self.detector), steps, launch, inputs)

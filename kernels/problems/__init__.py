@@ -1,1 +1,0 @@
-"""What the stepper is asked to integrate, and when each run stops."""

@@ -1,0 +1,72 @@
+"""What goes in at the door: loops as plain numbers in SI units, and what is asked of them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from .arrays import Array, Values
+from .stepping.solve import Stepping
+
+Realisation = tuple[Sequence[Sequence[Values]], Sequence[Values], Sequence[Values], Values]
+"""a, b, c and h of the filter ẋ = ax + bv, whose output is cx + hv."""
+
+
+@dataclass(frozen=True)
+class Form:
+    """What all the loops of a grid have in common. It is known before any point is looked at."""
+
+    model: str
+    least_order: int
+    order: int
+    integrates: bool | None  # None where the filter's coefficients decide
+    detector: str
+    harmonic: float | None  # None if it varies
+    parameters: Mapping[str, float | None]  # those of neither filter nor detector; None for one that varies
+
+
+@dataclass(frozen=True)
+class Circuits:
+    """Possible loops in a row. The detector is peak · shape(harmonic · θ), where the shape has peak 1 and period 2π."""
+
+    form: Form
+    size: int
+    numerator: Sequence[Values]  # of the filter, in ascending powers
+    denominator: Sequence[Values]
+    realisation: Callable[[], Realisation]  # the coordinates of the filter's state, which only paths need
+    peak: Values
+    harmonic: Values
+    corners: tuple[Array, Array] | None  # the shape's phases and values, a row for each loop or for all; None if sine
+    parameters: Mapping[str, Values]
+
+
+@dataclass(frozen=True)
+class Integration:
+    """How steps and paths are integrated. `dt` is in seconds, and None for the adaptive method."""
+
+    rtol: float
+    atol: float
+    dt: float | None
+    max_steps: float
+
+    def stepping(self, rate: Values) -> Stepping:
+        """For loops whose unit of time is 1 / `rate`."""
+        return Stepping(self.rtol, self.atol, None if self.dt is None else self.dt * rate, self.max_steps)
+
+
+@dataclass(frozen=True)
+class RangeQuestion:
+    quantities: tuple[str, ...]
+    method: str
+    rtol: float
+
+
+@dataclass(frozen=True)
+class StepQuestion:
+    """The verdict is the first of the `quantities`."""
+
+    quantities: tuple[str, ...]
+    integration: Integration
+    settle_band: float
+
+    @property
+    def figures(self) -> tuple[str, ...]:
+        return self.quantities[1:]

@@ -1,1 +1,0 @@
-"""Ranges and responses, found by handing batches of problems to the stepper."""
