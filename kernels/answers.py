@@ -19,7 +19,7 @@ class Offer:
     default_ranges: tuple[str, ...]
     methods: tuple[str, ...]
     subject: str = "this loop"
-    step_inputs: tuple[str, ...] = ("omega", "omega_from")
+    step_inputs: tuple[str, ...] = ("omega", "omega_from", "phase_step")
     transient_figures: tuple[str, ...] = ("peak_phase", "cycles_slipped", "settling_time")
     locked_figures: tuple[str, ...] = ()  # of the lock itself; steps and paths give these by default
     longest_path: float = math.inf  # seconds

@@ -30,6 +30,8 @@ class Status(IntEnum):
     CARRIER_TOO_FAST = 10
     NOT_APPLICABLE = 11
     UNREACHABLE = 12
+    FALSE_LOCK = 13
+    ALWAYS_MET = 14
 
 
 class Mechanism(IntEnum):

@@ -61,11 +61,15 @@ class RangeQuestion:
 
 @dataclass(frozen=True)
 class StepQuestion:
-    """The verdict is the first of the `quantities`."""
+    """The verdict is the first of the `quantities`.
+
+    `settle_band` is in rad, unless it is a share of the largest distance of θ from its final value.
+    """
 
     quantities: tuple[str, ...]
     integration: Integration
     settle_band: float
+    band_is_a_share: bool
 
     @property
     def figures(self) -> tuple[str, ...]:

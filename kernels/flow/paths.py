@@ -25,7 +25,8 @@ class Paths:
         new = given["omega"] * own.per_omega
         old = given["omega_from"] * own.per_omega if "omega_from" in given else -new
         carrier_phase = np.mod(given.get("carrier_phase", 0.0), np.pi)
-        self.steps = Steps(np.arange(circuits.size), old, new, integration.stepping(own.rate), carrier_phase)
+        phase_step = spread(given["phase_step"] * own.harmonic, new.size) if "phase_step" in given else None
+        self.steps = Steps(np.arange(new.size), old, new, integration.stepping(own.rate), carrier_phase, phase_step)
 
     def at(self, times: Array) -> tuple[Array, dict[str, Array]]:
         own, steps = self.own, self.steps
@@ -36,7 +37,7 @@ class Paths:
             status[rk4_is_unstable(own.loops, steps.stepping.dt, first_beat)] = Status.UNDECIDED
         status = self.with_obstacles(status, times[-1])
 
-        detector, inputs = self.equations(theta, x)
+        detector, inputs = self.equations(steps.jumped(theta), x)
         states = sample(own.loops, detector, inputs, times, own.rate, steps.stepping, status == Status.OK)
         status[(status == Status.OK) & np.isnan(states[0, :, -1])] = Status.UNDECIDED
         if np.any(own.harmonic != 1):

@@ -18,6 +18,9 @@ from ..stepping.rows import Rows, declare
 from ..stepping.stepper import Step, halt
 from .equations import Flow, turned
 
+WIDE_BAND = 1.5
+"""A wider band may reach into the next well, so it lies round the `origin`, which must then be the final phase."""
+
 _CLOSE_CALL = 1.5  # rad short of a slip; θ does not overshoot the ends of a step by this much
 _FIRST_CHECKPOINT = 4  # wells crossed before the state is first marked; the count doubles after that
 _LOOSEST_REPEAT = 1e-6  # of the swing in θ̇
@@ -26,23 +29,23 @@ _FAR = 1e100  # beyond any state, and still finite
 
 @dataclass(frozen=True)
 class Response(Flow):
-    """Stops at the first slip, or in the trap. `peak` is exact only where it is close to a slip."""
+    """Stops at the first slip, or in the trap. `peak` is how far θ gets from `origin`: exact only close to a slip."""
 
     @property
     def rows(self) -> Rows:
-        return super().rows | declare(given="centre form radius still", written="peak")
+        return super().rows | declare(given="origin centre form radius still", written="peak")
 
     @property
     def outputs(self) -> tuple[str, ...]:
         return ("peak", "y_0")
 
     def start(self, lane: Memory) -> tuple[Lanes, State]:
-        lane.put(peak=0)
+        lane.put(peak=abs(lane.theta - lane.origin))
         return super().start(lane)
 
     def watch(self, lane: Memory, step: Step) -> None:
         self._raise_peak(lane, step.accepted, step.end[0])
-        close_call = turned(step) & (abs(step.end[0] - lane.theta) > TURN - _CLOSE_CALL)
+        close_call = turned(step) & (abs(step.end[0] - lane.origin) > TURN - _CLOSE_CALL)
         with when(close_call):
             curve = step.curve(0)
             self._raise_peak(lane, close_call, curve(curve.turning(close_call, step.fraction)))
@@ -50,7 +53,7 @@ class Response(Flow):
         self._settle(lane, step, lambda centre: lane.radius)
 
     def _raise_peak(self, lane: Memory, mask: Mask, theta: Lanes) -> None:
-        lane.put(mask, peak=maximum(lane.peak, abs(theta - lane.theta)))
+        lane.put(mask, peak=maximum(lane.peak, abs(theta - lane.origin)))
 
     def _nearest_lock(self, lane: Memory, theta: Lanes) -> Lanes:
         return lane.centre_0 + TURN * nearest((theta - lane.centre_0) * (1 / TURN))
@@ -102,7 +105,7 @@ class Transient(Response):
 
     def watch(self, lane: Memory, step: Step) -> None:
         first, last, turns = step.start[0], step.end[0], turned(step)
-        centre = self._nearest_lock(lane, last)
+        centre = where(lane.band > WIDE_BAND, lane.origin, self._nearest_lock(lane, last))
         well, earlier_well = (floor((theta - lane.saddle) * (1 / TURN)) for theta in (last, first))
         marks = self.marks(lane, step, well, earlier_well)
         inside = step.accepted & (abs(last - centre) <= lane.band)
@@ -129,7 +132,7 @@ class Transient(Response):
         self.judge_turn(lane, turns, well)
 
         def allowed(centre: Lanes) -> Lanes:
-            overshoot = maximum(lane.peak - abs(centre - lane.theta), 0)
+            overshoot = maximum(lane.peak - abs(centre - lane.origin), 0)
             return minimum(
                 lane.radius, lane.band, overshoot + lane.still * minimum(lane.peak + abs(centre), 1) + lane.atol
             )

@@ -1,13 +1,15 @@
 """A table of steps in SI units, put through a simulator a block at a time."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from ..arrays import Array, Values, blocks, take
 from ..codes import Status, Verdict
 from ..questions import StepQuestion
+from .response import WIDE_BAND
 from .samples import rk4_is_unstable
 from .simulator import Simulator, Steps
 
@@ -32,7 +34,9 @@ class Responses:
         shape = np.broadcast_shapes((self.rate.size, 1), *(values.shape for values in inputs.values()))
         results, first = self._invalid(shape[0] * shape[1]), 0
         for steps in self._blocks(inputs, shape, at_once):
-            valid = np.isfinite(steps.new if len(inputs) == 1 else steps.new + steps.old + steps.carrier_phase)
+            valid = np.isfinite(
+                steps.new if len(inputs) == 1 else steps.jumped(steps.new + steps.old + steps.carrier_phase)
+            )
             places = slice(first, first + steps.size) if valid.all() else first + np.flatnonzero(valid)
             if valid.any():
                 for name, values in self._answer(steps if valid.all() else steps.take(valid)).items():
@@ -48,7 +52,7 @@ class Responses:
 
     def _blocks(self, inputs: Mapping[str, Array], shape: tuple[int, ...], at_once: int) -> Iterator[Steps]:
         """The table's steps in C order, in the loops' own units."""
-        per_omega = (self.harmonic / self.rate)[:, None]
+        per_omega, harmonic = (self.harmonic / self.rate)[:, None], np.broadcast_to(self.harmonic, shape[0])[:, None]
         for rows in blocks(shape[0], max(at_once // shape[1], 1)):
             for columns in blocks(shape[1], at_once):
                 given = {name: np.broadcast_to(values, shape)[rows, columns] for name, values in inputs.items()}
@@ -56,9 +60,10 @@ class Responses:
                 new = (given["omega"] * per_omega[rows]).reshape(-1)
                 old = (given["omega_from"] * per_omega[rows]).reshape(-1) if "omega_from" in given else -new
                 carrier_phase = np.mod(given["carrier_phase"], np.pi).reshape(-1) if "carrier_phase" in given else 0.0
+                phase_step = (given["phase_step"] * harmonic[rows]).reshape(-1) if "phase_step" in given else None
                 integration = self.question.integration
                 stepping = integration.stepping(self.rate[index] if integration.dt else 1.0)
-                yield Steps(index, old, new, stepping, carrier_phase)
+                yield Steps(index, old, new, stepping, carrier_phase, phase_step)
 
     def _answer(self, steps: Steps) -> dict[str, Array]:
         obstacle = self.simulator.obstacle(steps)
@@ -92,13 +97,22 @@ class Responses:
         """For steps that settle."""
         simulator, wanted = self.simulator, set(self.question.figures)
         rate, harmonic = self.rate[steps.index], take(self.harmonic, steps.index)
-        found = {}
-        # Two runs, since a lightly damped loop shows its peak long before it settles, if it ever does.
-        if "settling_time" in wanted:
-            found["settling_time"] = simulator.figures(steps, self.question.settle_band * harmonic).settling / rate
+        found: dict[str, Array] = {}
+        # Runs of their own, since a lightly damped loop shows its peak long before it settles, if it ever does.
+        swing = cache(lambda: simulator.figures(steps, np.inf))
         if wanted & {"peak_phase", "cycles_slipped"}:
-            figures = simulator.figures(steps, np.inf)
-            found |= {"peak_phase": figures.peak / harmonic, "cycles_slipped": figures.cycles}
+            found |= {"peak_phase": swing().peak / harmonic, "cycles_slipped": swing().cycles}
+        if "settling_time" in wanted:
+            found["settling_time"] = self._settling(steps, lambda: swing().final) / rate
         if wanted - found.keys():
             found |= simulator.locked_figures(steps, rate)
         return found
+
+    def _settling(self, steps: Steps, final: Callable[[], Array]) -> Array:
+        """`final` gives the phase at which each step ends, and is asked only if the band needs that."""
+        if self.question.band_is_a_share:
+            furthest = self.simulator.figures(steps, np.inf, origin=final()).peak
+            band = np.where(furthest > 0, self.question.settle_band * furthest, np.inf)
+            return np.where(np.isnan(furthest), np.nan, self.simulator.figures(steps, band, origin=final()).settling)
+        absolute = self.question.settle_band * take(self.harmonic, steps.index)
+        return self.simulator.figures(steps, absolute, final() if np.any(absolute > WIDE_BAND) else None).settling

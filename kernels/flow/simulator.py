@@ -23,13 +23,14 @@ _PIECES_IN_A_BUDGET = 16  # a step ends at each corner, so a table with more get
 
 @dataclass(frozen=True)
 class Steps:
-    """Steps from `old` to `new` w, each on the loop at its place in `index`."""
+    """Steps from `old` to `new` w, each on the loop at its place in `index`. θ may also jump, by `phase_step`."""
 
     index: Array
     old: Array
     new: Array
     stepping: Stepping
     carrier_phase: Values = 0.0
+    phase_step: Array | None = None
 
     @property
     def size(self) -> int:
@@ -37,16 +38,27 @@ class Steps:
 
     def take(self, which: Array | slice) -> "Steps":
         index, old, new = (take(part, which) for part in (self.index, self.old, self.new))
-        return Steps(index, old, new, self.stepping.take(which), take(self.carrier_phase, which))
+        phase_step = None if self.phase_step is None else take(self.phase_step, which)
+        return Steps(index, old, new, self.stepping.take(which), take(self.carrier_phase, which), phase_step)
+
+    def jumped(self, phase: Values) -> Values:
+        """What a phase of the reference, or a phase error, becomes at the step."""
+        return phase if self.phase_step is None else phase + self.phase_step
+
+    def mirrored(self, way: float) -> "Steps":
+        """The same steps, or with `way` −1 the opposite ones."""
+        phase_step = None if self.phase_step is None else way * self.phase_step
+        return replace(self, old=way * self.old, new=way * self.new, phase_step=phase_step)
 
 
 @dataclass(frozen=True)
 class Figures:
-    """NaN where the steps ran out. `cycles` has the sign of the direction slipped."""
+    """NaN where the steps ran out. `cycles` has the sign of the direction slipped, and θ ends at `final`."""
 
     peak: Array
     cycles: Array
     settling: Array
+    final: Array
 
 
 @dataclass(frozen=True)
@@ -55,7 +67,7 @@ class Launch:
 
     possible: Array
     inputs: Inputs
-    theta: Values
+    origin: Values  # θ just before the step
     gamma: Values
     centre: list[Values]
     trap: Trap
@@ -105,9 +117,12 @@ class Simulator:
         """Any figures of the lock after each step. `rate` is the unit of frequency in rad/s."""
         return {}
 
-    def figures(self, steps: Steps, band: Values) -> Figures:
-        """For steps that settle. An infinite `band` spares the wait for the settling time."""
-        launch = self.launch(steps)
+    def figures(self, steps: Steps, band: Values, origin: Array | None = None) -> Figures:
+        """For steps that settle. An infinite `band` spares the wait for the settling time.
+
+        The peak is measured from θ before the step, unless another `origin` is given.
+        """
+        launch = self.launch(steps) if origin is None else replace(self.launch(steps), origin=origin)
         found = self.transient(steps, launch, band)
         final = launch.centre[0] + TURN * (np.floor((found["y_0"] - self.saddle(steps, launch)) / TURN) + 1)
         cycles, resting = np.rint((final - launch.centre[0]) / TURN), found["stop"] == Stop.RESTING
@@ -116,18 +131,20 @@ class Simulator:
             trap = replace(launch.trap, radius=np.where(elsewhere, 0, launch.trap.radius))
             found = self.transient(steps, replace(launch, centre=centre, trap=trap), band)
             final = np.where(elsewhere, found["y_0"], final)
-        peak = np.maximum(found["peak"], np.abs(final - launch.theta))
+        peak = np.maximum(found["peak"], np.abs(final - launch.origin))
         ended = np.isin(found["stop"], (Stop.LOCKED, Stop.RESTING))
         if self.loops.shape.dead_zone and self.loops.integrating:  # θ drifts on, and only seems to rest
             found["settled"][resting] = np.nan
-        return Figures(*(np.where(ended, figure, np.nan) for figure in (peak, cycles + 0.0, found["settled"])))
+        return Figures(*(np.where(ended, figure, np.nan) for figure in (peak, cycles + 0.0, found["settled"], final)))
 
     def launch(self, steps: Steps) -> Launch:
         loops = self.flow.take(steps.index)
         (held_before, before), (held_after, after) = held(loops, steps.old), held(loops, steps.new)
         theta, centre = loops.shape.stable(before), loops.shape.stable(after)
         possible = held_before & held_after & self.is_stable(loops, theta) & self.is_stable(loops, centre)
-        inputs = loops.lane_inputs(after, theta, loops.rest * np.where(possible, steps.old - steps.new, 0))
+        inputs = loops.lane_inputs(
+            after, steps.jumped(theta), loops.rest * np.where(possible, steps.old - steps.new, 0)
+        )
         return Launch(possible, inputs, theta, after, [centre, *[0.0] * loops.order], self.trap(steps, loops, centre))
 
     def is_stable(self, loops: FlowLoops, phase: Values) -> Array:
@@ -156,6 +173,7 @@ class Simulator:
         stepping, shape = steps.stepping, self.loops.shape
         inputs: dict[str, Input] = {
             **launch.inputs,
+            "origin": launch.origin,
             "centre": launch.centre,
             "form": launch.trap.form,
             "radius": launch.trap.radius,

@@ -26,6 +26,6 @@ class GeneralSimulator(Simulator):
             if phase is not None:
                 loops, theta = self.flow.take(steps.index), launch.centre[0] + phase[some]
                 inputs = loops.lane_inputs(launch.gamma, theta, loops.rest * (steps.old - steps.new))
-                launch = replace(launch, inputs=inputs, theta=theta)
+                launch = replace(launch, inputs=inputs, origin=theta)
             rotates[some] = self.transient(steps, launch, np.inf)["stop"] == Stop.ROTATING
         return rotates

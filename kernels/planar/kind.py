@@ -77,15 +77,18 @@ class Planar(FlowKind):
 
     def steps(self, inputs: Mapping[str, Array], question: StepQuestion) -> dict[str, Array]:
         stepping, columns = question.integration.stepping(1.0), max(values.shape[1] for values in inputs.values())
-        if not question.figures and shares_separatrix(self.loops, self.loops.size * columns, stepping):
+        plain = not question.figures and "phase_step" not in inputs
+        if plain and shares_separatrix(self.loops, self.loops.size * columns, stepping):
             omega = inputs["omega"]
             jumps = omega - inputs["omega_from"] if "omega_from" in inputs else omega + omega
             if np.isfinite(jumps).all():
                 return {"verdict": verdict_map(self.loops, jumps, self.harmonic / self.rate, stepping)}
         return super().steps(inputs, question)
 
-    def dynamics(self) -> tuple[Array, Array]:
+    def dynamics(self) -> tuple[Array, Array] | None:
         loops = self.loops
+        if np.any(loops.kappa == 0):  # of first order
+            return None
         slope = loops.shape.slope(loops.shape.stable(0.0))
         return self.rate * np.sqrt(slope), (loops.alpha + loops.beta * slope) / (2 * np.sqrt(slope))
 

@@ -62,15 +62,20 @@ class PlanarSimulator(Simulator):
             part, loops = steps.take(block), self.loops.take(steps.index[block])
             (held_before, before), (held_after, after) = held(loops, part.old), held(loops, part.new)
             possible = held_before & held_after
-            stop = self._stays_in_well(loops, before, after, (part.new - part.old) * possible, part.stepping)
+            theta = part.jumped(loops.shape.stable(before))
+            stop = self._stays_in_well(loops, theta, after, (part.new - part.old) * possible, part.stepping)
+            if part.phase_step is not None:  # a jump over a saddle may yet be brought back
+                below_saddle = loops.shape.saddle(after) - theta
+                inside = (below_saddle > 0) & (below_saddle < TURN)
+                if (outside := np.flatnonzero(possible & np.logical_not(inside))).size:
+                    stop[outside] = super().first_verdict(part.take(outside))
             verdict[block] = np.where(possible, stop, np.int8(Verdict.NO_LOCK))
         return verdict
 
     def _stays_in_well(
-        self, loops: PlanarLoops, before: Values, gamma: Values, jump: Array, stepping: Stepping
+        self, loops: PlanarLoops, theta: Values, gamma: Values, jump: Array, stepping: Stepping
     ) -> Array:
         shape = loops.shape
-        theta = shape.stable(before)
         well = {
             "alpha": loops.alpha,
             "kappa": loops.kappa,
@@ -96,8 +101,7 @@ class PlanarSimulator(Simulator):
         upward = gamma > self.loops.shape.take(steps.index).mean
         for way, loops in ((1, self.loops), (-1, self.loops.mirrored())):
             if (some := np.flatnonzero(upward == (way > 0))).size:
-                part = steps.take(some)
-                caught[some] = PlanarSimulator(loops)._caught(replace(part, old=way * part.old, new=way * part.new))
+                caught[some] = PlanarSimulator(loops)._caught(steps.take(some).mirrored(way))
         return caught
 
     def _caught(self, steps: Steps) -> Array:
@@ -120,21 +124,23 @@ class PlanarSimulator(Simulator):
             caught[which[twin]] = (orbit.shortfall <= 0) | (orbit.spreading < 0)
         return caught
 
-    def figures(self, steps: Steps, band: Values) -> Figures:
+    def figures(self, steps: Steps, band: Values, origin: Array | None = None) -> Figures:
         """Without damping, these are the limits as it goes to zero."""
         if not self.loops.integrating:
-            return super().figures(steps, band)
+            return super().figures(steps, band, origin)
         beta, jump = self.loops.beta[steps.index], steps.new - steps.old
         undamped, endless = beta == 0, np.zeros(steps.size, bool)
         endless[undamped] = self.first_verdict(steps.take(undamped)) == Verdict.SLIPPED
         # A cycle takes at most 2πβ / (|u| − β) from u²/2, and at least two steps. Some runs need not be tried.
         too_long = np.maximum(np.abs(jump) - beta - 4, 0) ** 3 > 3 * np.pi * beta * steps.stepping.budget
-        tried = replace(steps, old=np.where(endless | too_long, steps.new, steps.old))
-        found = super().figures(tried, np.where(undamped, np.inf, band))
+        skipped = endless | too_long
+        phase_step = None if steps.phase_step is None else np.where(skipped, 0, steps.phase_step)
+        tried = replace(steps, old=np.where(skipped, steps.new, steps.old), phase_step=phase_step)
+        found = super().figures(tried, np.where(undamped, np.inf, band), origin)
         for figure in (found.peak, found.cycles, found.settling):
             figure[too_long] = np.nan
         found.peak[endless], found.cycles[endless] = np.inf, np.copysign(np.inf, jump[endless])
-        found.settling[undamped & (found.peak > band)] = np.inf
+        found.settling[endless | undamped & (found.peak > band)] = np.inf
         return found
 
     def figure_status(self, steps: Steps) -> Array:

@@ -46,7 +46,7 @@ class Signal(FlowKind):
             default_ranges=("lock_in",),
             methods=("auto", "simulate"),
             subject="the signal model",
-            step_inputs=("omega", "omega_from", "carrier_phase"),
+            step_inputs=("omega", "omega_from", "phase_step", "carrier_phase"),
             locked_figures=("phase_ripple", "frequency_ripple"),
             longest_path=math.inf if vco_free is None else float(longest_path(vco_free)),
             settles_in_reach=single is None or not is_hopeless(single.loops, single.free).any(),

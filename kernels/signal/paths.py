@@ -33,7 +33,9 @@ class SignalPaths(Paths):
 
     def equations(self, theta: Values, x: Array) -> tuple[Detector, Inputs]:
         steps, y = self.steps, np.vstack([spread(theta, self.steps.size), x])
-        return self._simulator.detector, self._simulator.inputs(steps.index, steps.new, y, steps.carrier_phase)
+        return self._simulator.detector, self._simulator.inputs(
+            steps.index, steps.new, y, steps.jumped(steps.carrier_phase)
+        )
 
     def locked_figures(self) -> dict[str, Array]:
         return self._simulator.locked_figures(self.steps, self.own.rate)

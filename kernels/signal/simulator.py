@@ -96,7 +96,8 @@ class SignalSimulator(Simulator):
         before, y = self.locked_start(steps)
         after, centre, jacobian = self.periodic_lock(steps.index, steps.new)
         trap = lyapunov_trap(self.flow.take(steps.index), centre[0], jacobian)
-        inputs = self.inputs(steps.index, steps.new, y, steps.carrier_phase)
+        start = np.vstack([steps.jumped(y[0]), y[1:]])
+        inputs = self.inputs(steps.index, steps.new, start, steps.jumped(steps.carrier_phase))
         # The trap's sector bound is that of the averaged detector; halving it leaves room for the ripple.
         gamma = self.flow.take(steps.index).level(steps.new)
         return Launch(before & after, inputs, y[0], gamma, list(centre), replace(trap, radius=trap.radius / 2))

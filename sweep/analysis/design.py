@@ -1,5 +1,6 @@
-"""Inverse design: the value of one parameter at which a range meets a target."""
+"""Inverse design: the value of one parameter at which a range or a settling time meets a target."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,9 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..inputs.statement import build_loop, read_number, read_values
-from ..inputs.units import FREQUENCY
-from ..inputs.vocabulary import COEFFICIENT, NUMBERS, Term
+from ..inputs.statement import build_loop, read_number, read_values, stated_loop
+from ..inputs.vocabulary import COEFFICIENT, NUMBERS, STEP, TARGETS, Term
 from ..kernels import nearest_crossing
 from ..kernels.arrays import Array, spread, take
 from ..kernels.codes import Status
@@ -18,12 +18,21 @@ from ..model.parameters import Allowed, Parameter, choose
 from .flat import flatten, grid_shape
 from .grid import Arrays, over_grid
 from .options import require_loop
+from .outlook import Outlook
 from .ranges import RangeRequest
+from .step import StepRequest, step_inputs
 from .variables import VARIABLES, Variable, variables_of
 
-# Where a search starts if the parameter is not given: a typical part, or a power of the target.
+# Where a search starts if the parameter is not given: a typical part, or a power of the frequency that is sought.
 _TYPICAL = {"r1": 1e4, "r2": 1e3, "c": 1e-7, "tau2_over_tau1": 0.1}
-_POWER_OF_TARGET = {"s": -1, "rad/s": 1, "Hz": 1, "rad/s^2": 2}
+_POWER_OF_FREQUENCY = {"s": -1, "rad/s": 1, "Hz": 1, "rad/s^2": 2}
+_RADIANS_TO_SETTLE = 5  # a well-damped loop settles in about so many of its natural frequency
+
+_MAX_STEPS = 200_000  # of a transient; one that needs more is far from any target
+_FAR = 100  # the greatest miss, in the logarithm
+_ON_TARGET = 1e-16  # a plateau may sit exactly on the target, which counts as just meeting it
+_BESIDE_A_JUMP = 1e-6  # relative; the eight digits that are printed then stay on the same side
+_SAME_MISS = 1e-8
 
 
 def design(
@@ -32,88 +41,140 @@ def design(
     *,
     lock_in: Parameter = None,
     pull_in: Parameter = None,
+    pull_out: Parameter = None,
+    settling_time: Parameter = None,
     rtol: float = 1e-9,
     **parameters: Any,
 ) -> xr.Dataset:
-    """The value of the parameter `solve` at which `lock_in`, or else `pull_in`, meets its target in rad/s.
+    """The value of the parameter `solve` at which one range, in rad/s, or a settling time, in s, meets its target.
 
     Give a Loop, whose own value of that parameter is where the search starts; or the other parameters as keywords,
-    as for `build_loop`. Of several solutions, it is the nearest to the start. The Dataset has the parameter and the
-    range that it gives. If the parameter's status is `unreachable`, they are the closest that can be reached.
+    as for `build_loop`. A settling time also takes the step and `settle_band`, as for `step`.
+
+    Of several solutions, it is the nearest to the start. The Dataset has the parameter and what it gives. They are the
+    closest to the target if the parameter's status is `unreachable`, or `always_met`: every value does better.
     """
-    if (lock_in is None) == (pull_in is None):
-        raise ValueError("give one target: lock_in or pull_in")
+    targets = {"lock_in": lock_in, "pull_in": pull_in, "pull_out": pull_out, "settling_time": settling_time}
+    given = [name for name, target in targets.items() if target is not None]
+    if len(given) != 1:
+        raise ValueError(f"give one target: {', '.join(targets)}")
     if solve is None:
         raise ValueError("say which parameter to solve for, such as kvco or tau2")
-    quantity = "pull_in" if lock_in is None else "lock_in"
-    target = read_number(quantity, pull_in if lock_in is None else lock_in, Term("target", FREQUENCY))
-    make: Callable[[Arrays], Loop]
-    if loop is None:
-        name, stated = choose("parameter to solve for", solve, NUMBERS), read_values(parameters)
-        values = {key: value for key, value in stated.items() if key in NUMBERS and not isinstance(value, list)}
+    quantity = given[0]
+    target = read_number(quantity, targets[quantity], TARGETS[quantity])
+    of_step = {name: parameters.pop(name) for name in (*STEP, "settle_band") if name in parameters}
+    if of_step and settling_time is None:
+        raise ValueError(f"{next(iter(of_step))} belongs to a step, so it is only for a target of settling_time")
 
-        def make(numbers: Arrays) -> Loop:
-            return build_loop(**{**stated, **numbers})
+    name, values, make, example = _free_parameter(loop, solve, parameters)
+    request: RangeRequest | StepRequest
+    if settling_time is None:
+        request, inputs, declared = RangeRequest.of(example, [quantity], rtol=rtol), {}, VARIABLES
     else:
-        require_loop(loop)
-        if parameters:
-            raise ValueError(f"give either a Loop or its parameters, not a Loop and {', '.join(parameters)}")
-        values, make = loop._parameters(), loop._with
-        name = choose("parameter to solve for", solve, values)
+        outlook, band = Outlook.of(example, "phase"), of_step.pop("settle_band", 0.01)
+        request = StepRequest.of(outlook, [quantity], rtol=rtol, settle_band=band, max_steps=_MAX_STEPS)
+        inputs, declared = step_inputs(example, outlook.offer, of_step), request.declared
 
     term = NUMBERS.get(name, COEFFICIENT)
-    values.setdefault(name, 0.0)
-    example = make({key: np.ones(1) if key == name or np.ndim(value) else value for key, value in values.items()})
-    search = _Search(make, name, term, RangeRequest.of(example, [quantity], rtol=rtol))
-    declared = VARIABLES | {
+    declared = declared | {
         name: Variable(term.meaning, term.units),
         f"{name}_status": replace(VARIABLES["lock_in_status"], long_name=f"status of the {term.meaning}"),
     }
     others = {("start" if key == name else key): value for key, value in values.items()}
+    search = _Search(make, name, term, request, max(rtol, 1e-13))
     names = [name, f"{name}_status", *variables_of(quantity)]
-    return over_grid(search.compute, {**others, "target": target}, names, declared=declared)
+    return over_grid(search.compute, {**others, **inputs, "target": target}, names, declared=declared)
+
+
+def _free_parameter(
+    loop: Loop | None, solve: str, parameters: Arrays
+) -> tuple[str, Arrays, Callable[[Arrays], Loop], Loop]:
+    """Its name; all the numbers of the loop; what makes a loop of those; and one such, with arrays where they vary."""
+    if loop is None:
+        name, stated = choose("parameter to solve for", solve, NUMBERS), read_values(parameters)
+        values = {key: value for key, value in stated.items() if key in NUMBERS and not isinstance(value, list)}
+    else:
+        require_loop(loop)
+        if parameters:
+            raise ValueError(f"give either a Loop or its parameters, not a Loop and {', '.join(parameters)}")
+        values = loop._parameters()
+        name = choose("parameter to solve for", solve, values)
+    values.setdefault(name, 0.0)
+    ones = {key: np.ones(1) if key == name or np.ndim(value) else value for key, value in values.items()}
+    if loop is not None:
+        return name, values, loop._with, loop._with(ones)
+    return name, values, lambda numbers: stated_loop(stated | numbers), build_loop(**stated | ones)
 
 
 @dataclass(frozen=True)
 class _Search:
-    """The parameter `name` of the loops that `make` builds, against the range of the `request`."""
+    """The parameter `name` of the loops that `make` builds, against the last quantity of the `request`."""
 
     make: Callable[[Arrays], Loop]
     name: str
     term: Term
-    request: RangeRequest
+    request: RangeRequest | StepRequest
+    rtol: float
+
+    @property
+    def quantity(self) -> str:
+        return self.request.quantities[-1]
 
     def compute(self, values: Arrays) -> Arrays:
-        shape, quantity = grid_shape(*values.values()), self.request.quantities[0]
-        size, values = int(np.prod(shape)), {key: flatten(value, shape) for key, value in values.items()}
-        target, start = spread(values.pop("target"), size), spread(values.pop("start"), size)
-        typical = _TYPICAL.get(self.name, 1.0) * target ** _POWER_OF_TARGET.get(self.term.units, 0)
-        start = np.where(np.isfinite(start) & (start != 0), start, typical)
+        shape = grid_shape(*values.values())
+        size, values = math.prod(shape), {key: flatten(value, shape) for key, value in values.items()}
+        target, start, everywhere = (
+            spread(values.pop("target"), size),
+            spread(values.pop("start"), size),
+            np.arange(size),
+        )
+        start = np.where(np.isfinite(start) & (start != 0), start, self._typical(target))
 
         def evaluate(value: Array, which: Array) -> Arrays:
-            return self.request.compute(
-                self.make({**{key: take(part, which) for key, part in values.items()}, self.name: value})
-            )
+            return self._evaluate({key: take(part, which) for key, part in values.items()} | {self.name: value})
 
-        def miss(log: Array, which: Array) -> Array:
-            if not which.size:
-                return log
-            found = evaluate(start[which] * np.exp(log), which)
-            reached = np.where(found[f"{quantity}_status"] == Status.LOWER_BOUND, np.nan, found[quantity])
-            # A plateau may sit exactly on the target, which counts as just above it.
-            return np.where(reached == target[which], 1e-16, np.clip(np.log(reached / target[which]), -100, 100))
+        def surplus(log: Array, which: Array) -> Array:
+            return self._surplus(evaluate(start[which] * np.exp(log), which), target[which]) if which.size else log
 
-        crossing, everywhere = nearest_crossing(miss, size, self.request.rtol), np.arange(size)
+        crossing = nearest_crossing(surplus, size, self.rtol)
         value = start * np.exp(crossing.log)
+        always_met = ~crossing.found & (crossing.nearest_miss > 0)
         if self.term.allowed is Allowed.NON_NEGATIVE:
-            at_zero = np.abs(miss(np.full(size, -np.inf), everywhere))
-            value = np.where(~crossing.found & (at_zero <= np.abs(crossing.nearest_miss) + 1e-8), 0, value)
+            at_zero = np.abs(surplus(np.full(size, -np.inf), everywhere))
+            value = np.where(~crossing.found & (at_zero <= np.abs(crossing.nearest_miss) + _SAME_MISS), 0, value)
         found = evaluate(value, everywhere)
-        # A range that jumps over its target has a crossing but no solution.
-        met = np.abs(found[quantity] - target) <= 100 * self.request.rtol * target + found[f"{quantity}_error"]
+
+        allowed = 100 * self.rtol * target + found.get(f"{self.quantity}_error", 0)
+        met = np.abs(found[self.quantity] - target) <= allowed  # a range that jumps over its target is not met
+        if isinstance(self.request, StepRequest) and (at_jump := crossing.found & ~met).any():
+            # A settling time jumps whenever an overshoot leaves the band. On one side it is short enough.
+            above = surplus(crossing.log + _BESIDE_A_JUMP, everywhere) > 0
+            value = np.where(at_jump, value * np.exp(np.where(above, _BESIDE_A_JUMP, -_BESIDE_A_JUMP)), value)
+            found = evaluate(value, everywhere)
+            met |= at_jump & (found[self.quantity] <= target)
         status = np.select(
-            [np.isnan(value), met], [Status.INVALID, found[f"{quantity}_status"]], Status.UNREACHABLE
-        ).astype(np.int8)
-        return {
-            key: part.reshape(shape) for key, part in {self.name: value, f"{self.name}_status": status, **found}.items()
-        }
+            [np.isnan(value), met, always_met],
+            [Status.INVALID, found[f"{self.quantity}_status"], Status.ALWAYS_MET],
+            Status.UNREACHABLE,
+        )
+        results = {self.name: value, f"{self.name}_status": status.astype(np.int8), **found}
+        return {key: part.reshape(shape) for key, part in results.items()}
+
+    def _typical(self, target: Array) -> Array:
+        frequency = target if isinstance(self.request, RangeRequest) else _RADIANS_TO_SETTLE / target
+        return _TYPICAL.get(self.name, 1.0) * frequency ** _POWER_OF_FREQUENCY.get(self.term.units, 0)
+
+    def _evaluate(self, numbers: Arrays) -> Arrays:
+        if isinstance(self.request, RangeRequest):
+            return self.request.compute(self.make(numbers))
+        inputs = {name: numbers.pop(name) for name in STEP if name in numbers}
+        return self.request.compute(self.make(numbers), inputs)
+
+    def _surplus(self, found: Arrays, target: Array) -> Array:
+        """The logarithm of how much better than its target each value is, or NaN if that is not known."""
+        reached, status = found[self.quantity], found[f"{self.quantity}_status"]
+        if isinstance(self.request, RangeRequest):
+            ratio = np.where(status == Status.LOWER_BOUND, np.nan, reached / target)
+        else:  # a loop that does not settle is as slow as can be
+            ratio = np.where(np.isin(status, (Status.NO_LOCK, Status.UNDECIDED)), 0, target / reached)
+        return np.where(reached == target, _ON_TARGET, np.clip(np.log(ratio), -_FAR, _FAR))

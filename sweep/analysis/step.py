@@ -1,12 +1,11 @@
 """What a frequency step does to a locked loop."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import xarray as xr
 
-from ..inputs.statement import read_number
-from ..inputs.vocabulary import STEP as STEP_TERMS
+from ..inputs.steps import as_deviations, read_band, read_step
 from ..kernels import Offer, StepQuestion
 from ..model.loop import Loop
 from ..model.parameters import Parameter
@@ -15,32 +14,38 @@ from .grid import Arrays, over_grid
 from .options import CARRIER_TOO_FAST, integration_of, names_among, scalar
 from .outlook import Outlook, points_in_a_batch
 from .tiles import ByLoop, cut
-from .variables import STEP, VARIABLES, variables_of
+from .variables import STEP, VARIABLES, Variable, variables_of
 
 MOST_LOOPS, MOST_POINTS = 1 << 17, 1 << 24  # that are worked on together, which bounds the memory
 
 
 def step(
     loop: Loop,
-    omega: Parameter,
+    omega: Parameter = None,
     quantities: Sequence[str] | str | None = None,
     *,
     omega_from: Parameter = None,
+    frequency: Parameter = None,
+    frequency_from: Parameter = None,
+    phase_step: Parameter = None,
     model: str = "phase",
     carrier_phase: Parameter = None,
     integrator: str = "adaptive",
     rtol: float = 1e-9,
     atol: float | None = None,
     dt: float | None = None,
-    settle_band: float = 0.01,
+    settle_band: float | str = 0.01,
     max_steps: int = 5_000_000,
 ) -> xr.Dataset:
     """Step the deviation of a locked loop from `omega_from` (by default −omega) to `omega`, in rad/s.
 
+    frequency, frequency_from: the reference's own frequency instead, by default from the loop's `vco_free`.
+    phase_step: a jump of the reference's phase in rad, alone or with the step of its frequency.
     quantities: `verdict` is always given; peak_phase, cycles_slipped and settling_time on request. The signal model
         adds phase_ripple and frequency_ripple, and steps when the carrier's phase is `carrier_phase` (by default 0).
     integrator: "adaptive", with `rtol` and `atol` (by default rtol / 1000), or "rk4", with `dt` in seconds.
-    settle_band: how close to its final value, in rad, θ must stay to have settled.
+    settle_band: how close to its final value, in rad, θ must stay to have settled. "5%" is that share of the
+        largest distance from there.
     max_steps: after this many steps without evidence, a run is `undecided`.
     """
     outlook = Outlook.of(loop, model)
@@ -54,22 +59,26 @@ def step(
         settle_band=settle_band,
         max_steps=max_steps,
     )
-    inputs = step_inputs(outlook.offer, omega=omega, omega_from=omega_from, carrier_phase=carrier_phase)
+    deviations, frequencies = (
+        {"omega": omega, "omega_from": omega_from},
+        {"frequency": frequency, "frequency_from": frequency_from},
+    )
+    phases = {"phase_step": phase_step, "carrier_phase": carrier_phase}
+    inputs = step_inputs(loop, outlook.offer, deviations | frequencies | phases)
     if not outlook.offer.settles_in_reach:
         raise ValueError(CARRIER_TOO_FAST)
 
     def compute(values: Arrays) -> Arrays:
         return request.compute(loop._with(values), {name: values[name] for name in inputs})
 
-    return over_grid(compute, {**loop._parameters(), **inputs}, request.names)
+    return over_grid(compute, {**loop._parameters(), **inputs}, request.names, declared=request.declared)
 
 
-def step_inputs(offer: Offer, omega: Parameter, **optional: Parameter) -> Arrays:
+def step_inputs(loop: Loop, offer: Offer, stated: Arrays) -> Arrays:
     """Those that are given, as numbers."""
-    inputs = {"omega": omega, **{name: value for name, value in optional.items() if value is not None}}
-    if "carrier_phase" in inputs.keys() - offer.step_inputs:
+    if stated.get("carrier_phase") is not None and "carrier_phase" not in offer.step_inputs:
         raise ValueError("carrier_phase is only for model 'signal'")
-    return {name: read_number(name, value, STEP_TERMS[name]) for name, value in inputs.items()}
+    return read_step(loop, stated)
 
 
 @dataclass(frozen=True)
@@ -87,7 +96,7 @@ class StepRequest(StepQuestion):
         rtol: float = 1e-9,
         atol: float | None = None,
         dt: float | None = None,
-        settle_band: float = 0.01,
+        settle_band: float | str = 0.01,
         max_steps: float = 5_000_000,
     ) -> "StepRequest":
         offer = outlook.offer
@@ -95,10 +104,12 @@ class StepRequest(StepQuestion):
         names = names_among(["verdict", *offer.locked_figures] if quantities is None else quantities, STEP)
         if wrong := [name for name in names if name not in offered]:
             raise ValueError(f"{wrong[0]} applies only to model 'signal'; these apply here: {', '.join(offered)}")
+        band = read_band(settle_band)
         return StepRequest(
             tuple(dict.fromkeys(("verdict", *names))),
             integration_of(integrator, rtol, atol, dt, max_steps),
-            scalar("settle_band", settle_band, 1e-7, 1.5),
+            float(band[:-1]) / 100 if isinstance(band, str) else scalar("settle_band", band, 1e-7, 1.5),
+            isinstance(band, str),
             outlook.form.model,
         )
 
@@ -106,12 +117,22 @@ class StepRequest(StepQuestion):
     def names(self) -> list[str]:
         return variables_of(*self.quantities)
 
+    @property
+    def band(self) -> str:
+        return f"{100 * self.settle_band:.12g}%" if self.band_is_a_share else f"{self.settle_band:.6g} rad"
+
+    @property
+    def declared(self) -> dict[str, Variable]:
+        """The variables, with the band beside the settling time."""
+        return VARIABLES | {"settling_time": replace(VARIABLES["settling_time"], settle_band=self.band)}
+
     def batch_size(self, outlook: Outlook, steps_on_a_loop: int) -> int:
         """About how many points make some tenths of a second's work, as far as memory allows."""
         return min(points_in_a_batch(outlook.kind.step_cost(outlook.form, self, steps_on_a_loop)), MOST_POINTS)
 
     def compute(self, loop: Loop, inputs: Arrays) -> Arrays:
         """For parameters that broadcast as NumPy arrays."""
+        inputs = as_deviations(loop, inputs)
         grid = _by_loop(loop, inputs)
         tiles = list(grid.tiles(MOST_LOOPS, MOST_POINTS))
         if len(tiles) == 1:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..inputs.steps import as_deviations
 from ..kernels import Integration
 from ..kernels.arrays import Array, blocks, spread, take
 from ..model.loop import Loop
@@ -24,10 +25,13 @@ _MOST_PATHS, _MOST_SAMPLES, _LEAST_PATHS = 1 << 13, 1 << 20, 64
 
 def trajectory(
     loop: Loop,
-    omega: Parameter,
-    times: Any,
+    omega: Parameter = None,
+    times: Any = None,
     *,
     omega_from: Parameter = None,
+    frequency: Parameter = None,
+    frequency_from: Parameter = None,
+    phase_step: Parameter = None,
     state: Any = None,
     model: str = "phase",
     carrier_phase: Parameter = None,
@@ -43,17 +47,19 @@ def trajectory(
     mapping or Dataset with those names. `phase_status` says why a trajectory is NaN. The options are those of `step`.
     """
     outlook, order = Outlook.of(loop, model), loop.filter._order
-    if state is not None and omega_from is not None:
-        raise ValueError("state and omega_from both say where to start; give one")
+    starts = {"omega_from": omega_from, "frequency_from": frequency_from, "phase_step": phase_step}
+    if state is not None and (also := [name for name, value in starts.items() if value is not None]):
+        raise ValueError(f"state and {also[0]} both say where to start; give one")
     instants = _instants(times)
-    inputs = step_inputs(outlook.offer, omega=omega, omega_from=omega_from, carrier_phase=carrier_phase)
-    inputs |= _initial_state(state, order)
+    stated = {"omega": omega, "frequency": frequency, **starts, "carrier_phase": carrier_phase}
+    inputs = step_inputs(loop, outlook.offer, stated) | _initial_state(state, order)
     if instants.max() > outlook.offer.longest_path:
         raise ValueError(CARRIER_TOO_FAST)
     request = _PathRequest(outlook, instants, integration_of(integrator, rtol, atol, dt, max_steps))
 
     def compute(values: Arrays) -> Arrays:
-        return request.compute(loop._with(values), {name: values[name] for name in inputs})
+        some = loop._with(values)
+        return request.compute(some, as_deviations(some, {name: values[name] for name in inputs}))
 
     along = {"time": instants.size}
     extra = {"phase": along, "filter_state": along if order == 1 else {**along, "state": order}}

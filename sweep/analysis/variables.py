@@ -15,6 +15,7 @@ class Variable:
     long_name: str
     units: str = ""
     flags: type[IntEnum] | None = None
+    settle_band: str = ""
 
     @property
     def dtype(self) -> np.dtype:
@@ -25,6 +26,8 @@ class Variable:
         attributes: dict[str, Any] = {"long_name": self.long_name}
         if self.units:
             attributes["units"] = self.units
+        if self.settle_band:
+            attributes["settle_band"] = self.settle_band
         if self.flags:
             attributes["flag_values"] = [int(flag) for flag in self.flags]
             attributes["flag_meanings"] = " ".join(flag.name.lower() for flag in self.flags)

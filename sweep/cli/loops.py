@@ -1,5 +1,6 @@
 """The commands that take one loop: ranges, step, portrait and design."""
 
+import logging
 import math
 import sys
 from argparse import Namespace
@@ -14,13 +15,16 @@ import pllsweep as pll
 
 from ..analysis.linearised import natural_frequency_and_damping
 from ..analysis.outlook import Outlook
-from ..inputs.statement import read_number, split_list
-from ..inputs.vocabulary import LISTS, LOOP_NAMES, NUMBERS, OPTIONS, STEP
+from ..inputs.statement import read_number, split_list, stated_loop
+from ..inputs.steps import ABSOLUTE_HINT, as_deviations, read_band
+from ..inputs.vocabulary import LISTS, LOOP_NAMES, NUMBERS, OPTIONS, STEP, TARGETS
+from ..kernels.codes import Verdict
 from ..model.loop import Loop
 from . import report
 from .parser import flag
 
 _LISTED_FAULTS = 20
+_BEYOND_HOLD_IN, _BEYOND_NATURAL = 2, 30  # an omega so many times either was probably meant as an absolute frequency
 
 
 def _stated(arguments: Namespace) -> dict[str, Any]:
@@ -42,7 +46,8 @@ def _options(arguments: Namespace, *required: str) -> dict[str, Any]:
             f"{flag(absent[0])} is missing: give the {STEP[absent[0]].meaning}, such as {flag(absent[0])} 20Hz"
         )
     given, terms = ({name: value for name, value in vars(arguments).items() if value is not None}, STEP | OPTIONS)
-    options = {name: read_number(name, given[name], terms[name]) for name in terms if name in given}
+    options: dict[str, Any] = {"settle_band": read_band(given.pop("settle_band"))} if "settle_band" in given else {}
+    options |= {name: read_number(name, given[name], terms[name]) for name in terms if name in given}
     if "quantities" in given:
         options["quantities"] = [name for word in given["quantities"] for name in split_list(word.strip(","))]
     return options | {name: given[name].lower() for name in ("model", "method", "integrator") if name in given}
@@ -60,7 +65,7 @@ def ranges(arguments: Namespace) -> int:
     loop, options = pll.build_loop(**_stated(arguments)), _options(arguments)
     options.setdefault("quantities", Outlook.of(loop, options.get("model", "phase")).offer.ranges)
     data = pll.ranges(loop, **options)
-    _show(arguments, data, report.ranges_report(data, loop, _divider(arguments)))
+    _show(arguments, data, report.ranges_report(data, loop, _divider(arguments), asked=bool(arguments.quantities)))
     return 0
 
 
@@ -83,36 +88,53 @@ def _table(arguments: Namespace) -> int:
 
 
 def step(arguments: Namespace) -> int:
-    loop, options = pll.build_loop(**_stated(arguments)), _options(arguments, "omega")
+    needed = () if arguments.frequency or arguments.phase_step else ("omega",)
+    loop, options = pll.build_loop(**_stated(arguments)), _options(arguments, *needed)
     if arguments.plot:
         from ..plots.style import require_format
 
         require_format(Path(arguments.plot))
     offer = Outlook.of(loop, options.get("model", "phase")).offer
     options.setdefault("quantities", offer.transient_figures + offer.locked_figures)
-    data, before = pll.step(loop, **options), options.get("omega_from", -options["omega"])
+    data, deviations = pll.step(loop, **options), _deviations(loop, options)
+    if data.verdict != Verdict.LOCKED and loop.vco_free is None:
+        _note_if_absolute(loop, deviations)
     if arguments.plot:
-        _plot_step(loop, options, data, before, Path(arguments.plot))
-    _show(
-        arguments,
-        data,
-        [*report.describe(loop, _divider(arguments)), *report.step_report(data, before, options["omega"])],
-    )
+        _plot_step(loop, options, data, Path(arguments.plot))
+    _show(arguments, data, report.step_report(data, loop, _divider(arguments), deviations))
     return 0
 
 
-def _plot_step(loop: Loop, options: dict[str, Any], data: xr.Dataset, before: float, path: Path) -> None:
+def _deviations(loop: Loop, options: dict[str, Any]) -> dict[str, float]:
+    return as_deviations(loop, {name: options[name] for name in STEP if name in options})
+
+
+def _note_if_absolute(loop: Loop, deviations: dict[str, float]) -> None:
+    """Without vco_free, only the loop's own scale can show it."""
+    hold_in, linear = float(pll.ranges(loop, "hold_in").hold_in), natural_frequency_and_damping(loop)
+    limit = _BEYOND_HOLD_IN * hold_in
+    if math.isinf(hold_in) and linear and not deviations.get("omega_from"):  # otherwise only their difference counts
+        limit = _BEYOND_NATURAL * linear[0] * max(linear[1], 1)
+    if deviations["omega"] > limit:
+        logging.getLogger("pllsweep").warning(
+            "omega is the deviation from the free-running frequency, and this one is very large for the loop; %s",
+            ABSOLUTE_HINT,
+        )
+
+
+def _plot_step(loop: Loop, options: dict[str, Any], data: xr.Dataset, path: Path) -> None:
     from ..plots.style import save
     from ..plots.transients import step_history
 
     if "settling_time" not in data:
         data = pll.step(loop, **{**options, "quantities": "settling_time"})
-    found = report.plain(data)
+    found, deviations = report.plain(data), _deviations(loop, options)
+    before, after = deviations.get("omega_from", -deviations["omega"]), deviations["omega"]
     period = math.tau / loop.detector._scale()[1]
     duration = 1.3 * found["settling_time"]
     if not 0 < duration < math.inf:  # then some tens of beats, or of the loop's own swings
         linear = natural_frequency_and_damping(loop)
-        duration = 20 * period / max(abs(options["omega"] - before), linear[0] if linear else 0, 1e-3 * loop.kvco)
+        duration = 20 * period / max(abs(after - before), linear[0] if linear else 0, 1e-3 * loop.kvco)
     shared = {name: value for name, value in options.items() if name not in ("quantities", "settle_band", "max_steps")}
     run = pll.trajectory(loop, times=np.linspace(0, duration, 6000), **shared)
     if run.phase.isnull().any():
@@ -121,15 +143,8 @@ def _plot_step(loop: Loop, options: dict[str, Any], data: xr.Dataset, before: fl
         raise ValueError(
             f"there is nothing to plot: no lock exists at {before:g} rad/s; start nearer 0 with --omega-from"
         )
-    save(
-        step_history(
-            [run],
-            [before, options["omega"]],
-            period,
-            f"Step from {before:.6g} to {options['omega']:.6g} rad/s: {found['verdict'].replace('_', ' ')}",
-        ),
-        path,
-    )
+    title = f"{report.step_in_words(deviations).capitalize()}: {found['verdict'].replace('_', ' ')}"
+    save(step_history([run], [before, after], period, title, deviations.get("phase_step", 0.0)), path)
 
 
 def portrait(arguments: Namespace) -> int:
@@ -151,25 +166,19 @@ def portrait(arguments: Namespace) -> int:
 
 
 def design(arguments: Namespace) -> int:
-    stated = _stated(arguments)
-    data = pll.design(
-        solve=arguments.solve, lock_in=arguments.lock_in, pull_in=arguments.pull_in, **_options(arguments), **stated
-    )
+    stated, options = _stated(arguments), _options(arguments)
+    targets = {name: getattr(arguments, name) for name in TARGETS}
+    data = pll.design(solve=arguments.solve, **targets, **options, **stated)
     (name, value), (_, status), (quantity, _), *_ = report.plain(data).items()
     if status == "invalid":
         raise ValueError(
             f"no value of {name} gives this loop a {quantity}; check the other parameters with pllsweep ranges"
         )
-    answer = f"{name} = {report.in_units(name, value)}"
-    heading = (
-        answer
-        if status != "unreachable"
-        else f"The target is unreachable: no {name} gives exactly that. The nearest that can be reached is at {answer}."
-    )
+    loop, reached = stated_loop({**stated, name: value}), data[list(data)[2:]]
     divider = value if name == "divider" else _divider(arguments)
-    _show(
-        arguments,
-        data,
-        [heading, "", *report.ranges_report(data[list(data)[2:]], pll.build_loop(**{**stated, name: value}), divider)],
-    )
+    if quantity == "settling_time":
+        lines = report.step_report(reached, loop, divider, _deviations(loop, options))
+    else:
+        lines = report.ranges_report(reached, loop, divider, asked=True)
+    _show(arguments, data, [report.design_heading(name, value, status), "", *lines])
     return 0

@@ -17,9 +17,23 @@ _HOMES = {
 }
 
 
+class _Once(logging.Filter):
+    """A command may read its loop several times, but says each warning once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        new = record.levelno < logging.WARNING or record.getMessage() not in self._said
+        self._said.add(record.getMessage())
+        return new
+
+
 def main(words: Sequence[str]) -> int:
     notes, log = logging.StreamHandler(), logging.getLogger("pllsweep")
     notes.setFormatter(logging.Formatter("pllsweep: %(message)s"))
+    notes.addFilter(_Once())
     log.addHandler(notes)
     log.setLevel(logging.INFO)
     try:

@@ -6,11 +6,17 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from ..inputs.statement import refuse_charge_pump
-from ..inputs.vocabulary import LISTS, NUMBERS, OPTIONS, STEP, WORDS, Term
+from ..inputs.vocabulary import LISTS, NUMBERS, OPTIONS, STEP, TARGETS, WORDS, Term
 from ..model.parameters import choose
 
 _PAPER = "--filter pi --detector sin --kvco 250 --tau1 63.3ms --tau2 22.5ms"
 _BOARD = "--filter lead-lag --detector xor --amplitude 2.5V --kvco 150Hz/V --divider 32"
+
+_STEP_HELP = (
+    "--omega W steps from -W to +W, as the lock-in range is defined. For a step from the centre, add --omega-from 0.\n"
+    "--frequency is absolute: it needs --vco-free, and starts from there unless --frequency-from is given.\n"
+    "--phase-step may stand alone, or come with either."
+)
 
 LOOP_COMMANDS = ("ranges", "step", "portrait", "design")
 COMMANDS = {
@@ -26,7 +32,7 @@ COMMANDS = {
     "step": ("what a frequency step does to a locked loop", [f"step {_PAPER} --omega 70 --plot step.png"]),
     "portrait": ("the phase plane, with its lock-in domain", [f"portrait {_PAPER} --omega 50 --out portrait.png"]),
     "design": (
-        "the value of one parameter at which a range meets a target",
+        "the value of one parameter at which a range or a settling time meets a target",
         [f"design {_BOARD} --r1 100k --c 0.47uF --solve r2 --lock-in 8Hz"],
     ),
     "figures": ("draw the paper's figures, and keep their data and sweep files", ["figures --out figures"]),
@@ -85,7 +91,7 @@ def _add_loop_commands(parsers: dict[str, argparse.ArgumentParser]) -> None:
     ranges.add_argument("--method", metavar="NAME", help="auto (the default), separatrix or simulate")
     ranges.add_argument("--table", metavar="IN.csv", help="one loop a row; flags stand in for cells that it lacks")
     ranges.add_argument("--out", metavar="OUT.csv", help="where the table's results go")
-    _add_terms(step, STEP)
+    _add_terms(step.add_argument_group("the step", _STEP_HELP), STEP)
     step.add_argument("--plot", metavar="FILE", help="draw the input frequency and the phase error")
     step.add_argument("--integrator", metavar="NAME", help="adaptive (the default), or rk4, which needs --dt")
     _add_terms(step, OPTIONS)
@@ -94,8 +100,10 @@ def _add_loop_commands(parsers: dict[str, argparse.ArgumentParser]) -> None:
     design.add_argument(
         "--solve", required=True, metavar="NAME", help="the parameter to find; if given too, the search starts there"
     )
-    design.add_argument("--lock-in", action=_Once, metavar="W", help="the target, e.g. 100 or 20Hz")
-    design.add_argument("--pull-in", action=_Once, metavar="W", help="or a target for pull-in")
+    _add_terms(design.add_argument_group("the target", "Give one."), TARGETS)
+    settling = design.add_argument_group("the step of a settling time")
+    _add_terms(settling, STEP, *(name for name in STEP if name != "carrier_phase"))
+    _add_terms(settling, OPTIONS, "settle_band")
     for parser in (ranges, design):
         _add_terms(parser, OPTIONS, "rtol")
     for parser in (ranges, step, portrait, design):
@@ -175,7 +183,7 @@ _USAGE = {
 }
 
 
-_WITH_UNITS = [flag(name) for name in (*NUMBERS, *STEP, *OPTIONS, "lock_in", "pull_in")]
+_WITH_UNITS = [flag(name) for name in (*NUMBERS, *STEP, *OPTIONS, *TARGETS)]
 
 
 def _tidied(words: list[str], flags: list[str]) -> list[str]:

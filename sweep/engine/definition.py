@@ -1,6 +1,7 @@
 """A sweep, checked: what is fixed, what varies, and what to compute."""
 
 import json
+import logging
 import math
 import os
 from collections.abc import Iterator, Mapping
@@ -14,13 +15,14 @@ from ..analysis.options import names_among
 from ..analysis.outlook import Outlook
 from ..analysis.ranges import RangeRequest
 from ..analysis.step import StepRequest, step_inputs
-from ..analysis.variables import RANGES, VARIABLES
+from ..analysis.variables import RANGES
 from ..analysis.variables import STEP as STEP_QUANTITIES
+from ..inputs.coefficients import named_coefficients, step_names
 from ..inputs.statement import build_loop, read_values, refuse_charge_pump
+from ..inputs.steps import read_band
 from ..inputs.sweep_file import read_sweep_file
 from ..inputs.tabulated import Tabulated
 from ..inputs.vocabulary import COEFFICIENT, LOOP_NAMES, NUMBERS, OPTIONS, STEP
-from ..model.parameters import plain_name
 from .axes import Axis, checked_keys, single_number
 from .job import Job, filled_in
 
@@ -62,7 +64,7 @@ class Sweep:
             for key in tables[section] if isinstance(tables.get(section), Mapping) else ():
                 refuse_charge_pump(key)
         stated = checked_keys("key in [loop]", tables["loop"], (*LOOP_NAMES, *STEP, "detector_table"))
-        named = _named_coefficients(stated)
+        named = named_coefficients(stated)
         given = checked_keys("key in [axes]", tables.get("axes", {}), (*_TERMS, *named))
         if twice := [name for name in given if name in stated]:
             raise ValueError(f"{twice[0]} is given twice, in [loop] and in [axes]; keep one")
@@ -72,13 +74,14 @@ class Sweep:
             raise ValueError(f"the sweep has {len(given)} axes; the limit is {MAX_AXES}")
         axes: dict[str, Axis] = {}
         for name, axis in given.items():
-            axes[name] = Axis.of(name, axis, _TERMS.get(name, COEFFICIENT))
+            axes[name] = Axis.of(name, axis, COEFFICIENT if name in named else _TERMS[name])
             if math.prod(axis.values.size for axis in axes.values()) > MAX_POINTS:
                 raise ValueError(
                     f"the grid has more than the limit of {MAX_POINTS:.0e} points; use fewer along its axes"
                 )
         fixed, compute = _fixed(stated, folder), _options(tables["compute"])
         jobs = tuple(_jobs(fixed, axes, compute))
+        _check_coefficient_names(named, jobs)
         sections = {"loop": fixed, "axes": {name: axis.parts for name, axis in axes.items()}, "compute": compute}
         return Sweep(_as_toml(sections) if text is None else text, fixed, axes, compute, jobs)
 
@@ -113,19 +116,14 @@ def value_differences(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> Ite
             yield f"{name} is {ours.get(name, 'not given')!s:.40} here, {theirs.get(name, 'not given')!s:.40} there"
 
 
-def _named_coefficients(stated: dict[str, Any]) -> list[str]:
-    """The words that stand among a filter's coefficients, each of which must be an axis."""
-
-    def words(value: Any) -> Iterator[str]:
-        for entry in value if isinstance(value, list | tuple) else ():
-            if isinstance(entry, str) and entry.isascii() and entry.isidentifier():
-                yield plain_name(entry)
-            yield from words(entry)
-
-    named = [word for key in ("numerator", "denominator", "a", "b", "c") for word in words(stated.get(key))]
-    if taken := [word for word in named if word in (*LOOP_NAMES, *STEP, *VARIABLES)]:
-        raise ValueError(f"{taken[0]} already has a meaning; give the coefficient another name")
-    return list(dict.fromkeys(named))
+def _check_coefficient_names(named: list[str], jobs: tuple[Job, ...]) -> None:
+    for name in named:
+        if any(name in job.variables for job in jobs):
+            raise ValueError(f"{name} already has a meaning; give the coefficient another name")
+        if name in STEP:
+            logging.getLogger("pllsweep").warning(
+                "the axis %s is a coefficient of the filter, not the step's %s", name, name
+            )
 
 
 def _fixed(stated: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -139,7 +137,7 @@ def _fixed(stated: dict[str, Any], folder: Path) -> dict[str, Any]:
     kept = {
         name: stated.pop(name)
         for name in list(stated)
-        if name == "detector_table" or _named_coefficients({name: stated[name]})
+        if name == "detector_table" or named_coefficients({name: stated[name]})
     }
     values = read_values(stated)
     for name, value in values.items():
@@ -157,7 +155,9 @@ def _options(table: Any) -> dict[str, Any]:
         raise ValueError('[compute] is missing quantities, such as quantities = ["lock_in"]')
     compute["quantities"] = list(names_among(compute["quantities"], (*RANGES, *STEP_QUANTITIES)))
     for name, value in compute.items():
-        if name in OPTIONS:
+        if name == "settle_band":
+            compute[name] = read_band(value)
+        elif name in OPTIONS:
             compute[name] = single_number(name, value, OPTIONS[name])
     return compute
 
@@ -173,16 +173,19 @@ def _jobs(fixed: dict[str, Any], axes: dict[str, Axis], compute: dict[str, Any])
     if ranges:
         request = RangeRequest.of(loop, ranges, **{name: compute[name] for name in _RANGE_OPTIONS if name in compute})
         yield Job(
-            request, fixed, {name: size for name, size in sizes.items() if name not in STEP}, request.batch_size(loop)
+            request,
+            fixed,
+            {name: size for name, size in sizes.items() if name not in step_names(fixed)},
+            request.batch_size(loop),
         )
     if steps:
-        if "omega" not in inputs:
-            raise ValueError(f"{steps[0]} needs omega, the step's frequency deviation; add it to [axes] or [loop]")
         options = {name: compute[name] for name in _STEP_OPTIONS if name in compute}
         outlook = Outlook.of(loop, options.pop("model", "phase"))
         step = StepRequest.of(outlook, steps, **options)
-        step_inputs(outlook.offer, **inputs)
-        yield Job(step, fixed, sizes, step.batch_size(outlook, math.prod(sizes.get(name, 1) for name in STEP)))
+        step_inputs(loop, outlook.offer, inputs)
+        yield Job(
+            step, fixed, sizes, step.batch_size(outlook, math.prod(sizes.get(name, 1) for name in step_names(fixed)))
+        )
 
 
 def _as_toml(sections: dict[str, dict[str, Any]]) -> str:

@@ -12,9 +12,10 @@ from ..analysis.ranges import RangeRequest
 from ..analysis.step import StepRequest
 from ..analysis.tiles import tiling
 from ..analysis.variables import status_of
-from ..inputs.statement import build_loop
+from ..inputs.coefficients import step_names
+from ..inputs.statement import stated_loop
 from ..inputs.tabulated import Tabulated
-from ..inputs.vocabulary import LOOP_NAMES, STEP
+from ..inputs.vocabulary import LOOP_NAMES
 from ..model.parameters import plain_name
 
 
@@ -36,7 +37,7 @@ def filled_in(fixed: Mapping[str, Any], axes: Arrays) -> tuple[Arrays, Arrays]:
         if not isinstance(values["detector_table"], list) or len(values["detector_table"]) != 2:
             raise ValueError("detector_table must be two lists, the phases and the values")
         loop["detector"] = Tabulated(*values["detector_table"])
-    return loop, {name: value for name, value in values.items() if name in STEP}
+    return loop, {name: value for name, value in values.items() if name in step_names(fixed)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +66,8 @@ class Job:
     def options(self) -> dict[str, Any]:
         options = asdict(self.request)
         del options["quantities"]
+        if isinstance(self.request, StepRequest) and options.pop("band_is_a_share"):
+            options["settle_band"] = self.request.band
         return {**options.pop("integration", {}), **options}
 
     def compute(self, axes: Arrays) -> Arrays:
@@ -72,8 +75,8 @@ class Job:
         loop, inputs = filled_in(self.fixed, axes)
         with np.errstate(all="ignore"):
             if isinstance(self.request, RangeRequest):
-                return self.request.compute(build_loop(**loop))
-            return self.request.compute(build_loop(**loop), inputs)
+                return self.request.compute(stated_loop(loop))
+            return self.request.compute(stated_loop(loop), inputs)
 
     def compute_grid(self, axes: Arrays) -> Arrays:
         return self.compute(dict(zip(axes, np.ix_(*axes.values()), strict=True)))
@@ -84,6 +87,6 @@ class Job:
             share = -(-self.points // (6 * workers))
             points = min(max(share, min(self.batch_size // 128, 1 << 14), 4), self.batch_size)
         # The step's own axes stay whole if they can, since all their points share the work on their loop.
-        order = sorted(self.sizes, key=lambda name: name in STEP)[::-1]
+        order = sorted(self.sizes, key=lambda name: name in step_names(self.fixed))[::-1]
         sides = tiling({name: self.sizes[name] for name in order}, points)
         return tuple(sides[name] for name in self.sizes)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..analysis.grid import Arrays
-from ..inputs.vocabulary import STEP
+from ..inputs.coefficients import step_names
 from ..kernels.arrays import Array
 from .definition import Sweep, value_differences
 from .job import Job
@@ -81,7 +81,7 @@ def _source(sweep: Sweep, job: Job, old: Store) -> Source | None:
     layout = next((layout for layout in old.layouts if type(layout.job.request) is type(job.request)), None)
     if layout is None or not set(job.variables) <= set(layout.job.variables):
         raise ValueError(f"it does not have all of {', '.join(job.request.quantities)}")
-    swept, ignored = {*job.sizes, *layout.job.sizes}, () if "verdict" in job.variables else STEP
+    swept, ignored = {*job.sizes, *layout.job.sizes}, () if "verdict" in job.variables else step_names(sweep.fixed)
     ours, theirs = (
         {name: "given" if name in swept else value for name, value in {**fixed, **sizes}.items() if name not in ignored}
         for fixed, sizes in ((sweep.fixed, job.sizes), (old.sweep.fixed, layout.job.sizes))

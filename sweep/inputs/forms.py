@@ -1,15 +1,19 @@
-"""The ways of stating a PI or lead-lag loop, and what to say when a statement is short or contradicts itself."""
+"""The ways of stating a PI, lead-lag or RC loop, and what to say when a statement is short or contradicts itself."""
 
+import math
 from typing import Any
 
 import numpy as np
 
-from ..model.parameters import Parameter
+from ..model.filters import PI, Filter, LeadLag
+from ..model.general_filters import TransferFunction
+from ..model.parameters import Parameter, is_lazy
 
 _TIMES = "filter=pi detector=sin kvco=250 tau1=63.3ms tau2=22.5ms"
 _COMPONENTS = "filter=lead-lag detector=xor kvco=150Hz/V r1=100k r2=4k7 c=0.47uF"
 _DAMPING = "filter=pi detector=sin zeta=0.7 natural_frequency=20Hz"
-_GAINS = "detector=sin kp=160 ki=25000"
+_GAINS = "detector=sin kd=1 kp=160 ki=25000"
+_RC = "filter=rc detector=xor kvco=150Hz/V r1=100k c=0.2uF"
 _FRACTION = "detector=sin kvco=250 numerator=0.0225,1 denominator=1e-4,0.0633,0"
 _MATRICES = "detector=sin kvco=250 a=0 b=15.8 c=1 h=0.355"
 
@@ -43,6 +47,8 @@ class Given:
         self._form = next((form for name, form in _FORM_OF.items() if name in values), _TIMES)
         if self._form in (_TIMES, _COMPONENTS) and values.get("filter") in ("pi", "lead-lag"):
             self._form = f"filter={values['filter']} {self._form.partition(' ')[2]}"
+        elif values.get("filter") == "rc":
+            self._form = _RC
 
     def present(self, *names: str) -> list[str]:
         return [name for name in names if name in self._left]
@@ -84,8 +90,8 @@ class Given:
             )
 
 
-def time_constants(given: Given, lead_lag: bool, slope: Parameter) -> tuple[Parameter, Parameter, Parameter]:
-    """kvco, τ1 and τ2 from whichever form is given. `slope` is the detector's, over the divider."""
+def named_filter(given: Given, name: str, slope: Parameter) -> tuple[Filter, Parameter]:
+    """The filter and kvco from whichever form is given. `slope` is the detector's, over the divider."""
     forms = [
         given.present("kp", "ki"),
         given.present("zeta", "natural_frequency", "noise_bandwidth"),
@@ -94,18 +100,45 @@ def time_constants(given: Given, lead_lag: bool, slope: Parameter) -> tuple[Para
     ]
     if sum(map(bool, forms)) > 1:
         raise given.conflict(*(", ".join(names) for names in forms if names))
-    if forms[0]:
-        if lead_lag:
+    by_gains, by_damping, by_components, _ = forms
+    if name == "rc" and (extra := [*by_gains, *by_damping, *given.present("r2", "tau2", "tau2_over_tau1")]):
+        raise StatementError(f"an rc filter has no zero, and so no {extra[0]}; with one, the filter is lead-lag", _RC)
+    tau3 = given.take("tau3", 0.0)
+    if by_gains:
+        if name != "pi":
             raise StatementError("kp and ki state a PI filter, not lead-lag", _GAINS)
         kp, ki = given.need_all("kp", "ki")
-        return 1.0, 1 / ki, kp / ki
-    if forms[1]:
-        return _from_damping(given, lead_lag, slope)
+        return _from_gains(kp, ki, tau3), 1.0
+    if by_damping:
+        kvco, tau1, tau2 = _from_damping(given, name == "lead-lag", slope)
+    else:
+        kvco, tau1, tau2 = _from_times(given, name, bool(by_components))
+    return (PI if name == "pi" else LeadLag)(tau1, tau2, tau3), kvco
 
+
+def _from_gains(kp: Parameter, ki: Parameter, tau3: Parameter) -> Filter:
+    """Kp + Ki/s. Without Ki it is a plain gain, which no PI filter is."""
+    if is_lazy(ki) or not np.any(ki == 0):
+        return PI(1 / ki, kp / ki, tau3)
+    if np.ndim(ki) == 0:
+        if np.ndim(kp) == 0 and kp == 0:
+            raise StatementError("with kp and ki both zero the loop is open", _GAINS)
+        return TransferFunction([kp], [tau3, 1])
+    # These coefficients are those of PI where there is a Ki, so such points do not depend on their neighbours.
+    divisor = ki + (ki == 0)
+    tau1, tau2 = 1 / divisor, kp / divisor
+    return TransferFunction([tau2, 1.0 * (ki != 0)], [0.0 if np.all(tau3 == 0) else tau1 * tau3, tau1, 0])
+
+
+def _from_times(given: Given, name: str, by_components: bool) -> tuple[Parameter, Parameter, Parameter]:
+    """kvco, τ1 and τ2, from the time constants or from the parts that make them."""
     gain = given.one_of("kvco", "kvco_over_tau1", "kvco_times_tau1") or "kvco"
-    if forms[2]:
+    if name == "rc":
+        stated, *factors = given.need_all(gain, *(("r1", "c") if by_components else ("tau1",)))
+        tau1, tau2 = math.prod(factors), 0.0
+    elif by_components:
         stated, r1, r2, c = given.need_all(gain, "r1", "r2", "c")
-        tau1, tau2 = (r1 + r2 if lead_lag else r1) * c, r2 * c
+        tau1, tau2 = (r1 if name == "pi" else r1 + r2) * c, r2 * c
     else:
         zero = given.one_of("tau2", "tau2_over_tau1") or "tau2"
         stated, tau1, tau2 = given.need_all(gain, "tau1", zero)

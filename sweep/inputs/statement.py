@@ -1,5 +1,6 @@
 """From a loop as a designer states it to a `Loop`: the one conversion behind flags, files and Python."""
 
+import logging
 import re
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -7,24 +8,22 @@ from typing import Any
 import numpy as np
 
 from ..model.detectors import Detector, PiecewiseLinear, Sawtooth, Sine, Triangle
-from ..model.filters import PI, Filter, LeadLag
+from ..model.filters import Filter
 from ..model.general_filters import StateSpace, TransferFunction, as_filter
 from ..model.loop import Loop
-from ..model.parameters import Parameter, checked, choose, is_labelled, plain_name
-from .forms import Given, time_constants
+from ..model.parameters import Parameter, checked, choose, is_labelled, is_lazy, plain_name
+from .forms import Given, named_filter
 from .tabulated import Tabulated
 from .units import read_quantity
 from .vocabulary import COEFFICIENT, LOOP_NAMES, NUMBERS, Term
 from .waveforms import multiplier
 
-FILTERS: dict[str, type[PI | LeadLag]] = {
-    "pi": PI,
-    "active-pi": PI,
-    "lead-lag": LeadLag,
-    "leadlag": LeadLag,
-    "lag-lead": LeadLag,
+FILTERS = {
+    **dict.fromkeys(("pi", "active-pi"), "pi"),
+    **dict.fromkeys(("lead-lag", "leadlag", "lag-lead"), "lead-lag"),
+    "rc": "rc",
 }
-FILTERS_BY_COEFFICIENTS = {"transfer-function": TransferFunction, "state-space": StateSpace}
+FILTERS_BY_COEFFICIENTS = {name: name for name in ("transfer-function", "state-space")}
 
 DETECTORS: dict[str, tuple[Callable[..., Detector], dict[str, float]]] = {
     **dict.fromkeys(("sin", "sine", "two-phase"), (Sine, {})),
@@ -38,7 +37,9 @@ DETECTORS: dict[str, tuple[Callable[..., Detector], dict[str, float]]] = {
 _CHARGE_PUMP = re.compile(r"pfd|charge_?pump|phase_frequency|^icp$|^pc2$")
 
 
-@np.errstate(all="ignore")
+_UNIT_SLOPE = 1e-3  # a slope this near to 1 is meant to be 1
+
+
 def build_loop(**parameters: Any) -> Loop:
     """A loop from any of the forms that the command line takes, with the flags' names as keywords.
 
@@ -46,6 +47,24 @@ def build_loop(**parameters: Any) -> Loop:
 
         build_loop(filter="lead-lag", detector="xor", kvco="150Hz/V", r1="100k", r2="4k7", c="0.47uF")
     """
+    loop = stated_loop(parameters)
+    if any(plain_name(name) == "kp" and value is not None for name, value in parameters.items()):
+        _warn_unless_unit_slope(loop.detector._slope())
+    return loop
+
+
+def _warn_unless_unit_slope(slope: Parameter) -> None:
+    if not is_lazy(slope) and (off := np.ravel(slope)[np.abs(np.ravel(slope) - 1) > _UNIT_SLOPE]).size:
+        logging.getLogger("pllsweep").warning(
+            "kp and ki are usually meant for a detector of slope 1, but this one has %.4g, which multiplies both; "
+            "if that is not what you mean, add kd = 1 (--kd 1)",
+            off[0],
+        )
+
+
+@np.errstate(all="ignore")
+def stated_loop(parameters: Mapping[str, Any]) -> Loop:
+    """The same without its warning, for callers that build a loop again and again."""
     given = Given(read_values(parameters))
     detector = _detector(given)
     divider = given.take("divider", 1.0)
@@ -55,8 +74,7 @@ def build_loop(**parameters: Any) -> Loop:
     else:
         if kind is None or kind in FILTERS_BY_COEFFICIENTS:
             raise given.missing("filter" if kind is None else "numerator and denominator, or a, b, c and h")
-        kvco, tau1, tau2 = time_constants(given, FILTERS[kind] is LeadLag, detector._slope() / divider)
-        loop_filter = FILTERS[kind](tau1, tau2, given.take("tau3", 0.0))
+        loop_filter, kvco = named_filter(given, kind, detector._slope() / divider)
     free = given.take("vco_free")
     given.finish()
     return Loop(loop_filter, detector, kvco / divider, None if free is None else free / divider)

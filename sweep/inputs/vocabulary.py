@@ -33,7 +33,7 @@ NUMBERS = {
     "natural_frequency": Term("natural frequency ωn", units.FREQUENCY, "rad/s"),
     "noise_bandwidth": Term("one-sided noise bandwidth", units.BANDWIDTH, "Hz"),
     "kp": Term("proportional gain Kp", units.FREQUENCY, "rad/s", _MAY_BE_ZERO),
-    "ki": Term("integral gain Ki", units.ACCELERATION, "rad/s^2"),
+    "ki": Term("integral gain Ki", units.ACCELERATION, "rad/s^2", _MAY_BE_ZERO),
     "amplitude": Term("detector's peak output", units.VOLTAGE, "V"),
     "kd": Term("detector's slope at zero", units.DETECTOR_GAIN, "V/rad"),
     "harmonic": Term("periods of the detector in 2π", units.PLAIN),
@@ -42,7 +42,7 @@ NUMBERS = {
 }
 
 WORDS = {
-    "filter": "pi or lead-lag",
+    "filter": "pi, lead-lag or rc",
     "detector": "sin, tri, xor, costas, sawtooth, piecewise-linear, "
     "two-phase, bpsk-costas, two-phase-costas, optical-costas",
     "detector_file": "a measured detector: two columns, phase and value",
@@ -60,6 +60,9 @@ LISTS = {
 STEP = {
     "omega": Term("frequency deviation ω", units.FREQUENCY, "rad/s", Allowed.FINITE),
     "omega_from": Term("frequency deviation before the step", units.FREQUENCY, "rad/s", Allowed.FINITE),
+    "frequency": Term("reference's frequency", units.FREQUENCY, "rad/s"),
+    "frequency_from": Term("reference's frequency before the step", units.FREQUENCY, "rad/s"),
+    "phase_step": Term("jump of the reference's phase", units.ANGLE, "rad", Allowed.FINITE),
     "carrier_phase": Term("carrier's phase at the step", units.ANGLE, "rad", Allowed.FINITE),
 }
 
@@ -67,8 +70,17 @@ OPTIONS = {
     "rtol": Term("relative tolerance", units.PLAIN),
     "atol": Term("absolute tolerance", units.PLAIN, allowed=_MAY_BE_ZERO),
     "dt": Term("fixed step of the rk4 integrator", units.TIME),
-    "settle_band": Term("how near its final value the phase must stay", units.ANGLE),
+    "settle_band": Term(
+        "how near its final value the phase must stay: a percentage of its largest distance, or an angle", units.ANGLE
+    ),
     "max_steps": Term("steps after which a run is undecided", units.PLAIN),
+}
+
+TARGETS = {
+    "lock_in": Term("least lock-in frequency", units.FREQUENCY),
+    "pull_in": Term("least pull-in frequency", units.FREQUENCY),
+    "pull_out": Term("least pull-out frequency", units.FREQUENCY),
+    "settling_time": Term("longest settling time of a step", units.TIME),
 }
 
 COEFFICIENT = Term("filter coefficient", units.PLAIN, "", Allowed.FINITE)

@@ -36,7 +36,10 @@ class Filter(Part):
 
     def _description(self) -> str:
         """Of a single filter, for a report."""
-        top, bottom = (" ".join(f"{float(term) + 0:.6g}" for term in side[::-1]) for side in self._polynomials())
+        numerator, denominator = self._polynomials()
+        if not any((*numerator[1:], *denominator[1:])):
+            return f"a plain gain of {numerator[0] / denominator[0]:.6g}, so the loop is of first order"
+        top, bottom = (" ".join(f"{float(term) + 0:.6g}" for term in side[::-1]) for side in (numerator, denominator))
         return f"order {self._order}, [{top}] / [{bottom}] in descending powers of s"
 
     def _polynomials(self) -> tuple[Sequence[Parameter], Sequence[Parameter]]:
@@ -77,6 +80,8 @@ class _TimeConstants(Filter):
 
     def _description(self) -> str:
         pole = f", and a pole at τ3 = {self.tau3:.6g} s" if self.tau3 else ""
+        if not (self._integrates or self.tau2):
+            return f"RC, 1/(1 + sτ1), with τ1 = {self.tau1:.6g} s{pole}"
         return f"{self._formula}, with τ1 = {self.tau1:.6g} s, τ2 = {self.tau2:.6g} s{pole}"
 
     def _polynomials(self) -> tuple[Sequence[Parameter], Sequence[Parameter]]:

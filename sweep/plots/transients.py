@@ -10,18 +10,24 @@ from .style import BLUE, PHASE_LABEL, VERMILION, panels, styled
 
 
 @styled
-def step_history(runs: Sequence[xr.Dataset], omegas: Sequence[float], period: float, title: str) -> Figure:
-    """Trajectories that follow one another, after a lock at `omegas[0]`. Slips are marked."""
+def step_history(
+    runs: Sequence[xr.Dataset], omegas: Sequence[float], period: float, title: str, phase_step: float = 0.0
+) -> Figure:
+    """Trajectories that follow one another, after a lock at `omegas[0]`. Slips are marked.
+
+    Each begins with the phase error having jumped by `phase_step`.
+    """
     figure, (frequency, phase) = panels(2, 1, height=4.2, sharex=True, height_ratios=(2, 3))
     starts = np.cumsum([0, *(float(run.time[-1]) for run in runs)])
     lead = -0.06 * starts[-1]
     frequency.stairs(omegas, [lead, *starts], baseline=None, color="black", linewidth=1.2)
-    phase.plot([lead, 0], [runs[0].phase[0]] * 2, color=BLUE)
+    first = float(runs[0].phase[0])
+    phase.plot([lead, 0, 0], [first - phase_step, first - phase_step, first], color=BLUE)
     label: str | None = "cycle slip"
     for run, start in zip(runs, starts, strict=False):
         time, theta = run.time.values + start, run.phase.values
         phase.plot(time, theta, color=BLUE)
-        slips = slip_indices(theta, period)
+        slips = slip_indices(np.append(theta[0] - phase_step, theta), period) - 1
         if slips.size:
             slips = slips[:: -(-slips.size // 200)]
             phase.plot(

@@ -21,7 +21,7 @@ def test_vectorised_over_the_others_and_the_target():
 
 def test_an_unreachable_target_gets_the_best_there_is():
     found = pll.design(PAPER_LEAD_LAG, "tau2", lock_in=np.array([200, 1, 124.9, -5]))
-    assert words(found.tau2_status) == ["unreachable", "unreachable", "ok", "invalid"]
+    assert words(found.tau2_status) == ["unreachable", "always_met", "ok", "invalid"]
     assert 0.06 < found.tau2[0] <= 0.0633 and found.tau2[1] == 0
     least = float(pll.ranges(pll.Loop(pll.LeadLag(0.0633, 0), pll.Sine(), 250)).lock_in)
     assert found.lock_in.values[:3] == pytest.approx([125, least, 124.9], rel=1e-7)
