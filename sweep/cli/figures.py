@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import itertools
 import subprocess
 import sys
 from collections.abc import Callable
@@ -19,6 +20,7 @@ from ..analysis.trajectory import trajectory
 from ..engine.run import run
 from ..engine.schedulers import allowed_cores
 from ..files.atomic import whole_file
+from ..files.output import require_safe
 from ..model.detectors import Sine, Triangle
 from ..model.filters import PI, LeadLag
 from ..model.loop import Loop
@@ -97,6 +99,10 @@ def figures(arguments: argparse.Namespace) -> int:
     ]
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"{folder} is a file; --out names the folder for the figures")
+    pictures = {name: [folder / f"{name}.{ending}" for ending in ("png", "pdf")] for name in names}
+    copies = {sweep: folder / "sweeps" / sweep.name for sweep in _SWEEPS.glob("*.toml")}
+    for path in itertools.chain(*pictures.values(), (copy for copy in copies.values() if not copy.exists())):
+        require_safe(path, dict.fromkeys(copies, "a sweep file"))
 
     def swept(name: str) -> xr.Dataset:
         return run(_SWEEPS / f"{name}.toml", folder / f"{name}.zarr", chunk_points=8192, progress=False).load()
@@ -110,13 +116,12 @@ def figures(arguments: argparse.Namespace) -> int:
             stack.callback(other.kill)
             names = [name for name in names if name not in _OTHER_HALF]
         for name in names:
-            paths = [folder / f"{name}.{ending}" for ending in ("png", "pdf")]
-            save(FIGURES[name](swept), *paths)
-            print(f"drew {paths[0]} and .pdf\n", end="", file=sys.stderr)
+            save(FIGURES[name](swept), *pictures[name])
+            print(f"drew {pictures[name][0]} and .pdf\n", end="", file=sys.stderr)
         if other and other.wait():
             raise OSError(f"not all of {', '.join(_OTHER_HALF)} were drawn")
-    for sweep in _SWEEPS.glob("*.toml"):  # to copy and edit; an edited one is left alone
-        if not (copy := folder / "sweeps" / sweep.name).exists():
+    for sweep, copy in copies.items():  # to copy and edit; an edited one is left alone
+        if not copy.exists():
             with whole_file(copy) as draft:
                 draft.write_bytes(sweep.read_bytes())
     print(f"figures, data and sweep files are in {folder}")

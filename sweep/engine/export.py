@@ -12,6 +12,7 @@ from ..analysis.tiles import tiles
 from ..analysis.variables import VARIABLES
 from ..files.atomic import whole_file
 from ..files.csv_output import write_rows
+from ..files.output import format_of, require_safe
 from .status import Survey
 from .store import Store, open_group
 
@@ -20,16 +21,16 @@ _ROWS_AT_ONCE = 1 << 17
 
 def export(store: Store, path: Path) -> None:
     writers = {".nc": _netcdf, ".nc4": _netcdf, ".netcdf": _netcdf, ".h5": _netcdf, ".csv": _csv}
-    if path.suffix.lower() not in writers:
+    ending = format_of(path, in_a_stream=".csv")
+    if ending not in writers:
         raise ValueError(f"cannot tell the format of {path}: end its name with .nc for netCDF or .csv")
-    if store.path in path.resolve().parents:
-        raise ValueError(f"{path} is inside the store; put it somewhere else")
+    require_safe(path)
     survey = Survey.of(store)
     survey.require_sound(store)
     if not survey.complete:
         logging.getLogger("pllsweep").warning("the store is not complete: some points are exported as pending")
     with whole_file(path) as draft:
-        writers[path.suffix.lower()](store, open_group(store.path), draft)
+        writers[ending](store, open_group(store.path), draft)
 
 
 class _Forbearing(io.FileIO):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..files.output import require_outside_stores
 from ..kernels.arrays import Array
 from . import schedulers
 from .chunk import Chunk
@@ -49,6 +50,7 @@ def run(
 
 def run_sweep(sweep: Sweep, given: _Path, placement: Placement, reuse: _Path | None, progress: bool) -> Store:
     path = local_path(given)
+    require_outside_stores(path)
     taken: list[Source | None] = sources(sweep, Store(reuse)) if reuse is not None else [None] * len(sweep.jobs)
     with contextlib.ExitStack() as stack:
         # All that can be refused comes before the store is made.

@@ -10,7 +10,8 @@ from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from .style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, label_of, panels, shades, styled
+from .labels import label_of, stated
+from .style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, panels, shades, styled
 
 _MOST_CURVES, _MOST_PANELS, _MOST_CELLS = 12, 6, 800
 _BLANK = "#d9d9d9"
@@ -56,9 +57,7 @@ def overview(data: xr.Dataset, variable: str, select: Mapping[str, float]) -> Fi
     array = data[variable]
     for axes, part in zip(grid, parts, strict=False):
         drawn = _draw(axes, part, variable, array)
-        axes.set_title(
-            ", ".join(f"{name} = {float(value):.4g}" for name, value in part[variable].coords.items() if not value.ndim)
-        )
+        axes.set_title(", ".join(stated(value) for value in part[variable].coords.values() if not value.ndim))
         axes.label_outer()
     for axes in grid[len(parts) :]:
         axes.set_visible(False)
@@ -101,13 +100,16 @@ def _scale(values: Any, ratio: float = 50) -> str:
 def _draw(axes: Axes, part: xr.Dataset, variable: str, whole: xr.DataArray) -> Any:
     """Curves, or a map, which is returned."""
     array, flags = part[variable], "flag_meanings" in whole.attrs
-    dims: list[Hashable] = sorted(array.dims, key=lambda dim: (dim != "omega" or not flags, array.sizes[dim]))
+    dims: list[Hashable] = sorted(array.dims, key=lambda dim: array.sizes[dim])
+    as_curves = len(dims) == 1 or (array.sizes[dims[0]] <= _MOST_CURVES and not flags)
+    if not as_curves:  # ω is upright, as in the lock-in diagrams
+        dims.sort(key=lambda dim: dim != "omega")
     x = array[dims[-1]]
     axes.set(xlabel=label_of(x), xscale=_scale(x))
-    if len(dims) == 1 or (array.sizes[dims[0]] <= _MOST_CURVES and not flags):
+    if as_curves:
         curves = [array] if len(dims) == 1 else list(array.transpose(*dims))
         for curve, colour in zip(curves, shades(len(curves)), strict=True):
-            label = f"{dims[0]} = {float(curve[dims[0]]):.4g}" if len(dims) > 1 else None
+            label = stated(curve[dims[0]]) if len(dims) > 1 else None
             axes.plot(
                 x,
                 curve,
@@ -126,19 +128,28 @@ def _draw(axes: Axes, part: xr.Dataset, variable: str, whole: xr.DataArray) -> A
         axes.grid()
         return None
 
-    y, finite = array[dims[0]], whole.where(np.isfinite(whole))
+    y = array[dims[0]]
     axes.set(ylabel=label_of(y), yscale=_scale(y))
     if flags:
         colours: Any = {"cmap": ListedColormap(_FLAG_COLOURS), "norm": Normalize(-0.5, len(_FLAG_COLOURS) - 0.5)}
     else:
-        limits = (float(finite.min()), float(finite.max())) if finite.count() else (0, 1)
-        colours = {"norm": (LogNorm if _scale(whole) == "log" else Normalize)(*limits)}
+        colours = {"norm": (scale := _colour_scale(whole))}
+        array = array.clip(min=scale.vmin).where(np.isfinite(array))
     axes.set_facecolor(_BLANK)
     mesh = axes.pcolormesh(_edges(x.values), _edges(y.values), array.transpose(*dims), rasterized=True, **colours)
     if y.name == "omega" and "lock_in" in part and part.lock_in.dims == x.dims:
         axes.set_ylim(axes.get_ylim())
         axes.plot(x, part.lock_in, color="black", linewidth=1, label="lock-in frequency")
     return mesh
+
+
+def _colour_scale(array: xr.DataArray) -> Normalize:
+    """Settling times are always logarithmic. Those of 0, where θ never leaves its band, take the lowest colour."""
+    finite = array.values[np.isfinite(array.values)]
+    if array.name == "settling_time" and (positive := finite[finite > 0]).size:
+        return LogNorm(positive.min(), positive.max())
+    limits = (finite.min(), finite.max()) if finite.size else (0, 1)
+    return (LogNorm if _scale(array) == "log" else Normalize)(*limits)
 
 
 def _edges(centres: Any) -> Any:

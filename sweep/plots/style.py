@@ -7,11 +7,11 @@ from typing import Any, ParamSpec, TypeVar
 
 import matplotlib
 import numpy as np
-import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..files.atomic import whole_file
+from ..files.output import format_of
 
 BLUE, SKY, ORANGE, VERMILION, GREEN, PURPLE, GREY = (
     "#0072B2",
@@ -28,6 +28,7 @@ FORMATS = (".png", ".pdf", ".svg")
 _STYLE: Any = {
     "font.family": "STIXGeneral",
     "mathtext.fontset": "stix",
+    "text.usetex": False,  # the labels are mathtext with Greek letters, and LaTeX may not be installed
     "font.size": 10,
     "axes.titlesize": 10,
     "axes.linewidth": 0.6,
@@ -67,11 +68,6 @@ def shades(count: int) -> Any:
     return matplotlib.colormaps["viridis"](np.linspace(0, 0.88, count))
 
 
-def label_of(array: xr.DataArray) -> str:
-    units = array.attrs.get("units", "1")
-    return str(array.attrs.get("long_name", array.name)) + (f" ({units})" if units != "1" else "")
-
-
 def label_ends(axes: Axes, ends: Sequence[float], labels: Sequence[str], heading: str) -> None:
     """Name curves in the right margin, moved apart where they crowd, with a leader to each."""
     heights = (axes.transScale + axes.transLimits).transform([(axes.get_xlim()[1], end) for end in ends])[:, 1]
@@ -88,14 +84,16 @@ def label_ends(axes: Axes, ends: Sequence[float], labels: Sequence[str], heading
     axes.text(1.04, 1.03, heading, transform=axes.transAxes, va="bottom")
 
 
-def require_format(path: Path) -> None:
-    if path.suffix.lower() not in FORMATS:
+def require_format(path: Path) -> str:
+    """The format that a picture's name asks for."""
+    if (ending := format_of(path, in_a_stream=".png")) not in FORMATS:
         raise ValueError(f"cannot tell the format of {path}: end its name with {', '.join(FORMATS)}")
+    return ending[1:]
 
 
 @styled
 def save(figure: Figure, *paths: Path) -> None:
     for path in paths:
         with whole_file(path) as draft:
-            figure.savefig(draft, format=path.suffix[1:].lower())
+            figure.savefig(draft, format=require_format(path))
         figure.set_layout_engine("none")  # laid out once for all formats

@@ -1,16 +1,18 @@
 import tomllib
 from pathlib import Path
 
+import matplotlib
 import numpy as np
 import pytest
 import xarray as xr
+from matplotlib.colors import LogNorm
 from matplotlib.image import imread
 
 import pllsweep as pll
 from pllsweep.plots import diagrams
 from pllsweep.plots.stores import overview
 from pllsweep.plots.transients import slip_indices
-from support import PAPER_PI, ROOT, axis, reference
+from support import PAPER_FLAGS, PAPER_PI, ROOT, axis, reference
 
 
 def test_every_figure_is_drawn_from_right_data(cli):
@@ -66,3 +68,24 @@ def test_a_verdict_map_carries_the_lock_in_curve():
 @pytest.mark.parametrize("omega, slips", [(60.389, 0), (61.609, 1), (183, 54)])
 def test_each_slip_is_marked_once(omega, slips):
     assert slip_indices(pll.trajectory(PAPER_PI, omega, np.linspace(0, 2, 6000)).phase.values, 2 * np.pi).size == slips
+
+
+def test_a_map_is_labelled_as_the_figures_are_with_omega_upright(tmp_path):
+    axes = {"tau2": [0.5, 1], "kvco_over_tau1": np.geomspace(1, 100, 13), "omega": np.linspace(0, 1, 15)}
+    loop = {"filter": "pi", "detector": "sin", "tau1": 1}
+    data = pll.run({"loop": loop, "axes": axes, "compute": {"quantities": ["settling_time"]}}, tmp_path / "map.zarr")
+    panel = overview(data, "settling_time", {}).axes[0]
+    assert (panel.get_title(), panel.get_xlabel(), panel.get_ylabel()) == (
+        r"$\tau_2$ = 0.5 s",
+        r"$K_\mathrm{vco}/\tau_1$ (s$^{-2}$)",
+        r"$\omega$ (rad/s)",
+    )
+    mesh = panel.collections[0]
+    assert isinstance(mesh.norm, LogNorm) and data.settling_time.min() == 0
+    assert not np.ma.is_masked(mesh.norm(mesh.get_array().ravel()))
+
+
+def test_a_users_latex_setting_does_no_harm(cli):
+    with matplotlib.rc_context({"text.usetex": True}):
+        assert cli(f"step {PAPER_FLAGS} --omega 70 --plot step.png").code == 0
+    assert imread("step.png").std() > 0.05
