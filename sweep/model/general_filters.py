@@ -202,6 +202,11 @@ def as_filter(given: Any) -> Filter:
         raise ValueError("the filter is a discrete-time system; give a continuous-time one")
     if any(getattr(given, "n" + ends, getattr(given, ends, 1)) != 1 for ends in ("inputs", "outputs")):
         raise ValueError("the filter must have one input and one output")
+    if hasattr(given, "omega"):
+        raise ValueError("the filter is frequency-response data, which gives no equations; fit a transfer function")
+    if hasattr(given, "A") and not np.size(given.A):
+        gain = np.ravel(given.D)[0]
+        raise ValueError(f"the filter is a static gain, with no states; give it as TransferFunction([{gain:g}], [1])")
     if hasattr(given, "A"):
         return StateSpace(given.A, given.B, given.C, given.D)
     if not hasattr(given, "num") and hasattr(given, "to_tf"):

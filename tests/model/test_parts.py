@@ -25,6 +25,8 @@ TURN = np.linspace(0, 2 * np.pi, 41)
         (lambda: pll.Loop("pi", pll.Sine(), 1), "filter must be"),
         (lambda: pll.Loop(signal.dlti([1], [1, 0.5]), pll.Sine(), 1), "discrete"),
         (lambda: pll.Loop(control.ss(-np.eye(2), np.eye(2), np.eye(2), 0), pll.Sine(), 1), "one input"),
+        (lambda: pll.Loop(control.ss([], [], [], 2), pll.Sine(), 1), "static gain"),
+        (lambda: pll.Loop(control.frd([1, 2], [1, 2]), pll.Sine(), 1), "frequency-response data"),
         (lambda: pll.TransferFunction([1, 1, 1], [0, 1, 1]), "improper"),
         (lambda: pll.TransferFunction([1], [0]), "denominator is zero"),
         (lambda: pll.TransferFunction([1, 0], [1, 1]), "no gain at s = 0"),
