@@ -1,5 +1,6 @@
 """The ranges of a table of designs, one loop in each row."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,8 +9,10 @@ import numpy as np
 
 from ..files.atomic import whole_file
 from ..files.csv_output import write_rows
+from ..files.output import require_safe
 from ..inputs.loop_table import LoopTable
 from ..inputs.statement import build_loop, read_values
+from ..inputs.vocabulary import DETECTOR_FILE
 from ..kernels.arrays import Array, blocks
 from ..kernels.codes import Status
 from ..model.parameters import plain_name
@@ -20,25 +23,28 @@ from .ranges import RangeRequest
 from .variables import RANGES, VARIABLES, variables_of
 
 _EXPLAINED = 2000  # impossible rows whose message is worked out one by one
+_REMARKS = 20  # of those on how the table was read
 
 
 def tabulate(
     source: Path, target: Path, shared: Mapping[str, Any], quantities: Sequence[str] | None, **options: Any
 ) -> LoopTable:
     """Write each row with its ranges. `shared` parameters stand in where a row has none."""
-    if target.exists() and source.exists() and target.samefile(source):
-        raise ValueError(f"{target} is the table itself; write the results to another file")
+    require_safe(target, {source: "the table"})
     if target.suffix.lower() in (".xlsx", ".xls", ".ods") or target.name == "-":
         raise ValueError(f"the results are written as CSV, so name a file such as out.csv, not {target}")
     names = names_among(
         quantities or (["lock_in"] if options.get("model") == "signal" else ["hold_in", "pull_in", "lock_in"]), RANGES
     )
-    shared, designs = read_values(shared), LoopTable.read(source)
+    shared = read_values(shared)
+    designs = LoopTable.read(source, shared)
+    detector_files = {shared.get("detector_file"), *designs.parameters.get("detector_file", ())}
+    require_safe(target, {Path(file): "a detector file" for file in detector_files if file})
     size = len(designs.rows)
     results = {name: VARIABLES[name].blank(size) for name in variables_of(*names)}
     for rows, values in designs.groups():
         try:
-            _compute(rows, {**shared, **values}, names, quantities is None, options, results)
+            _compute(rows, _stated(shared, values), names, quantities is None, options, results)
         except ValueError as fault:
             designs.faults |= dict.fromkeys(rows.tolist(), str(fault))
     unexplained = [
@@ -50,13 +56,14 @@ def tabulate(
         designs.faults[row] = "these numbers are not a possible loop"
         try:
             if count < _EXPLAINED:
-                build_loop(**{**shared, **designs.row(row)})
+                build_loop(**_stated(shared, designs.row(row)))
         except ValueError as fault:
             designs.faults[row] = str(fault)
     if len(designs.faults) == size:
-        raise ValueError(
-            f"{source}, row {designs.rows[0]}: {designs.faults[0]}" + " (and no other row is sound)" * (size > 1)
-        )
+        first = f"{source}, row {designs.rows[0]}: {designs.faults[0]}" + " (and no other row is sound)" * (size > 1)
+        raise ValueError("; ".join([first, *designs.remarks[:_REMARKS]]))
+    for remark in designs.remarks[:_REMARKS]:
+        logging.getLogger("pllsweep").warning("%s: %s", source, remark)
 
     messages = [""] * size
     for row, fault_text in designs.faults.items():
@@ -71,6 +78,12 @@ def tabulate(
         for block in blocks(size):
             write_rows(file, [cells[block] for _, cells in columns])
     return designs
+
+
+def _stated(shared: Arrays, own: Arrays) -> Arrays:
+    """A row's loop. How to read a detector file is nothing to a row that has none."""
+    stated = {**shared, **own}
+    return {name: value for name, value in stated.items() if name not in DETECTOR_FILE or "detector_file" in stated}
 
 
 def _compute(

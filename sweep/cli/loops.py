@@ -17,7 +17,7 @@ from ..analysis.linearised import natural_frequency_and_damping
 from ..analysis.outlook import Outlook
 from ..inputs.statement import read_number, split_list, stated_loop
 from ..inputs.steps import ABSOLUTE_HINT, as_deviations, read_band
-from ..inputs.vocabulary import LISTS, LOOP_NAMES, NUMBERS, OPTIONS, STEP, TARGETS
+from ..inputs.vocabulary import DETECTOR_FILE, LISTS, LOOP_NAMES, NUMBERS, OPTIONS, STEP, TARGETS
 from ..kernels.codes import Verdict
 from ..model.loop import Loop
 from . import report
@@ -28,7 +28,7 @@ _BEYOND_HOLD_IN, _BEYOND_NATURAL = 2, 30  # an omega so many times either was pr
 
 
 def _stated(arguments: Namespace) -> dict[str, Any]:
-    given = {name: value for name in LOOP_NAMES if (value := getattr(arguments, name)) is not None}
+    given = {name: value for name in (*LOOP_NAMES, *DETECTOR_FILE) if (value := getattr(arguments, name)) is not None}
     return {
         name: "; ".join(value) if name == "c" else " ".join(value) if name in LISTS else value
         for name, value in given.items()

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from ..inputs.statement import refuse_charge_pump
-from ..inputs.vocabulary import LISTS, NUMBERS, OPTIONS, STEP, TARGETS, WORDS, Term
+from ..inputs.vocabulary import DETECTOR_FILE, LISTS, NUMBERS, OPTIONS, STEP, TARGETS, WORDS, Term
 from ..model.parameters import choose
 
 _PAPER = "--filter pi --detector sin --kvco 250 --tau1 63.3ms --tau2 22.5ms"
@@ -81,6 +81,15 @@ def _add_loop(parser: argparse.ArgumentParser) -> None:
     _add_terms(group, NUMBERS)
     for name, meaning in LISTS.items():
         group.add_argument(flag(name), action=_Once, nargs="+", metavar="X", help=meaning)
+    _add_detector_file(parser.add_argument_group("reading a detector file"))
+
+
+def _add_detector_file(group: argparse._ArgumentGroup) -> None:
+    columns, units, offset, mirror = DETECTOR_FILE
+    for name in (columns, units):
+        group.add_argument(flag(name), action=_Once, nargs="+", metavar="X", help=DETECTOR_FILE[name])
+    group.add_argument(flag(offset), action=_Once, metavar="X", help=DETECTOR_FILE[offset])
+    group.add_argument(flag(mirror), action=_Once, nargs="?", const=True, metavar="yes|no", help=DETECTOR_FILE[mirror])
 
 
 def _add_loop_commands(parsers: dict[str, argparse.ArgumentParser]) -> None:
@@ -89,7 +98,9 @@ def _add_loop_commands(parsers: dict[str, argparse.ArgumentParser]) -> None:
         parser.add_argument("--quantities", nargs="+", metavar="NAME", help="compute only these")
         parser.add_argument("--model", metavar="NAME", help="phase (the default), or signal, which needs --vco-free")
     ranges.add_argument("--method", metavar="NAME", help="auto (the default), separatrix or simulate")
-    ranges.add_argument("--table", metavar="IN.csv", help="one loop a row; flags stand in for cells that it lacks")
+    ranges.add_argument(
+        "--table", metavar="IN.csv", help="CSV or .xlsx, one loop a row; flags stand in for cells that it lacks"
+    )
     ranges.add_argument("--out", metavar="OUT.csv", help="where the table's results go")
     _add_terms(step.add_argument_group("the step", _STEP_HELP), STEP)
     step.add_argument("--plot", metavar="FILE", help="draw the input frequency and the phase error")
@@ -183,7 +194,7 @@ _USAGE = {
 }
 
 
-_WITH_UNITS = [flag(name) for name in (*NUMBERS, *STEP, *OPTIONS, *TARGETS)]
+_WITH_UNITS = [flag(name) for name in (*NUMBERS, *STEP, *OPTIONS, *TARGETS, "detector_offset")]
 
 
 def _tidied(words: list[str], flags: list[str]) -> list[str]:

@@ -21,8 +21,8 @@ from ..inputs.coefficients import named_coefficients, step_names
 from ..inputs.statement import build_loop, read_values, refuse_charge_pump
 from ..inputs.steps import read_band
 from ..inputs.sweep_file import read_sweep_file
-from ..inputs.tabulated import Tabulated
-from ..inputs.vocabulary import COEFFICIENT, LOOP_NAMES, NUMBERS, OPTIONS, STEP
+from ..inputs.tabulated import detector_from_file
+from ..inputs.vocabulary import COEFFICIENT, DETECTOR_FILE, LOOP_NAMES, NUMBERS, OPTIONS, STEP
 from .axes import Axis, checked_keys, single_number
 from .job import Job, filled_in
 
@@ -49,11 +49,13 @@ class Sweep:
             return Sweep.of(spec, None, Path())
         if not isinstance(spec, str | os.PathLike):
             raise ValueError(f"a sweep is the path of a sweep file or a dict, not {spec!r:.40}")
-        tables, text = read_sweep_file(Path(spec))
+        file = read_sweep_file(Path(spec))
         try:
-            return Sweep.of(tables, text, Path(spec).parent)
+            sweep = Sweep.of(file.tables, file.text, Path(spec).parent)
         except ValueError as fault:
             raise ValueError(f"{spec}: {fault}") from None
+        file.announce()
+        return sweep
 
     @staticmethod
     def of(tables: Mapping[str, Any], text: str | None, folder: Path) -> "Sweep":
@@ -63,7 +65,7 @@ class Sweep:
         for section in ("loop", "axes"):
             for key in tables[section] if isinstance(tables.get(section), Mapping) else ():
                 refuse_charge_pump(key)
-        stated = checked_keys("key in [loop]", tables["loop"], (*LOOP_NAMES, *STEP, "detector_table"))
+        stated = checked_keys("key in [loop]", tables["loop"], (*LOOP_NAMES, *DETECTOR_FILE, *STEP, "detector_table"))
         named = named_coefficients(stated)
         given = checked_keys("key in [axes]", tables.get("axes", {}), (*_TERMS, *named))
         if twice := [name for name in given if name in stated]:
@@ -129,10 +131,13 @@ def _check_coefficient_names(named: list[str], jobs: tuple[Job, ...]) -> None:
 def _fixed(stated: dict[str, Any], folder: Path) -> dict[str, Any]:
     """[loop] as plain data, in SI units, with a detector's file read in."""
     fixed = {name: single_number(name, stated.pop(name), STEP[name]) for name in STEP if name in stated}
+    settings = {name: stated.pop(name) for name in DETECTOR_FILE if name in stated}
+    if settings and "detector_file" not in stated:
+        raise ValueError(f"{next(iter(settings))} says how to read a detector_file, and there is none; remove it")
     if "detector_file" in stated:
         if "detector_table" in stated or not isinstance(stated["detector_file"], str | os.PathLike):
             raise ValueError("detector_file must be the one source of the detector, and a path")
-        detector = Tabulated.from_file(folder / stated.pop("detector_file"))
+        detector = detector_from_file(folder / stated.pop("detector_file"), settings)
         stated["detector_table"] = [detector.phase, detector.value]
     kept = {
         name: stated.pop(name)

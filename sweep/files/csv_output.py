@@ -8,7 +8,7 @@ from typing import Any, TextIO
 import numpy as np
 
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
-_SIGNED_NUMBER = re.compile(r"[+-]\d*[.,]?\d+([eE][+-]?\d+)?")
+_SIGNED_NUMBER = re.compile(r"[+-](\d*[.,])?\d+([eE][+-]?\d+)?")
 
 
 def inert(text: str) -> str:

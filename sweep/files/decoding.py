@@ -4,6 +4,7 @@ import codecs
 import logging
 from pathlib import Path
 
+ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how such files begin
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -13,8 +14,8 @@ _MARKS = (
 )
 
 
-def read_text(path: Path, most_bytes: int) -> str:
-    """The text of a UTF-8, UTF-16, UTF-32 or Windows-1252 file, with plain newlines."""
+def read_bytes(path: Path, most_bytes: int) -> bytes:
+    """A file's content, read once, so that it may be a pipe."""
     try:
         with path.open("rb") as file:
             content = file.read(most_bytes + 1) if path.stat().st_size <= most_bytes else None
@@ -22,8 +23,15 @@ def read_text(path: Path, most_bytes: int) -> str:
         raise ValueError(f"cannot read {path}: {fault.strerror}") from None
     if content is None or len(content) > most_bytes:
         raise ValueError(f"{path} is larger than the limit of {most_bytes / 1e6:g} MB; split it up")
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ValueError(f"{path} is a workbook or an archive, not text; save it as CSV")
+    return content
+
+
+def as_text(path: Path, content: bytes) -> str:
+    """The text of a UTF-8, UTF-16, UTF-32 or Windows-1252 file, with plain newlines."""
+    if content.startswith(ZIP):
+        raise ValueError(f"{path} is a workbook or an archive, not text; save it as text")
+    if content.startswith(_OLD_OFFICE):
+        raise ValueError(f"{path} is an .xls workbook, or one with a password; save it as .xlsx without one, or as CSV")
     try:
         text = _decode(path, content)
     except UnicodeError:

@@ -1,16 +1,24 @@
 """Digits as different countries write them."""
 
 import re
+from collections.abc import Iterable, Sequence
 
-NUMBER = r"[+\-−–]?\s?(?:\d(?:[\d.,]|[ '’\u00a0\u202f\u2009](?=\d{3}(?!\d)))*|[.,]\d+)(?:[eE][+\-−]?\d{1,4})?"
+NUMBER = r"[+\-−–]?\s?(?:\d(?:[\d.,]|[ '’\u00a0\u202f\u2009](?=\d{3}(?!\d)))*+|[.,]\d++)(?:[eE][+\-−]?\d{1,4})?"
 
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
+_WITH_UNIT = re.compile(rf"{NUMBER}\s*+[^\d\s,;|]{{0,12}}")
+_FIRST_NUMBERS = re.compile(rf"^(?=[^\n]*[.,])({NUMBER})", re.MULTILINE)
+_PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,000: one, or a thousand?
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d*(e[+-]?\d+)?)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*(e[+-]?\d+)?)?"),
 }
 _TIDY = str.maketrans("−–E", "--e", " '’\u00a0\u202f\u2009")
+
+
+def is_number(cell: str) -> bool:
+    """With or without a unit."""
+    return bool(_WITH_UNIT.fullmatch(cell))
 
 
 def is_ambiguous(number: str) -> bool:
@@ -26,6 +34,20 @@ def decimal_mark_of(number: str) -> str:
         if grouped.fullmatch(number):
             return mark
     return "," if "," in number else "." if "." in number else ""
+
+
+def decimal_marks_in(columns: Iterable[Sequence[str]]) -> set[str]:
+    """The decimal marks that the numbers in some columns prove."""
+    marks = set()
+    for cells in columns:
+        text = "\n".join(cells)
+        may_have_both = "," in text and "." in text
+        for number in _FIRST_NUMBERS.finditer(text):
+            if mark := decimal_mark_of(number[1]):
+                marks.add(mark)
+                if not may_have_both:
+                    break
+    return marks
 
 
 def plain_number(number: str, mark: str) -> str:

@@ -1,75 +1,118 @@
 """A table of designs, read in: one loop in each row."""
 
-import difflib
-import logging
-import unicodedata
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..files.delimited import Table, read_table
+from ..files.named_table import NamedTable, read_named_table
+from ..files.refusal import Refusal, naming
+from ..files.sheets import decimal_mark
+from .detector_options import READERS
 from .statement import refuse_charge_pump
-from .units import Kind, read_column, split_header
-from .vocabulary import NUMBERS, WORDS
+from .table_names import adopted, is_parameter, nearly, read_header, unit_column_of
+from .table_units import Blocks, Quantity, Units, with_own_units
+from .units import read_column, split_header
+from .vocabulary import DETECTOR_FILE, NUMBERS
 
 MAX_BYTES, MAX_ROWS = 500_000_000, 5_000_000
 
-_NAMES = {name.replace("_", ""): name for name in (*NUMBERS, *WORDS, "numerator", "denominator", "waveforms")}
-
-
-def _known(name: str) -> str | None:
-    """The parameter that a column is named for: tau1, tau_1 or τ₁."""
-    return _NAMES.get(unicodedata.normalize("NFKC", name).replace("τ", "tau").replace("ζ", "zeta").replace("_", ""))
-
-
-def _kind_of(name: str) -> Kind | None:
-    return NUMBERS[known].kind if (known := _known(name)) in NUMBERS else None
-
-
-def _is_parameter(header: str) -> bool:
-    return _known(split_header(header, _kind_of)[0]) is not None
+_OVERFULL = "it has more cells than the header; put a cell that holds the separator in quotes"
 
 
 @dataclass
 class LoopTable:
-    """Its parameters by name, all its `columns` as they go out, and what is wrong with bad rows, by their place."""
+    """Its parameters by name, all its `columns` as they go out, and what is wrong with bad rows, by their place.
+
+    `remarks` tell how it was read, for the caller to announce.
+    """
 
     rows: list[int]
-    parameters: dict[str, Any]
-    columns: list[tuple[str, Any]]
-    faults: dict[int, str]
+    parameters: dict[str, Any] = field(default_factory=dict)
+    columns: list[tuple[str, Any]] = field(default_factory=list)
+    faults: dict[int, str] = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)
 
     @staticmethod
-    def read(path: Path) -> "LoopTable":
-        table, headers = _with_units(read_table(path, MAX_BYTES, MAX_ROWS, _is_parameter))
-        if not table.rows:
+    def read(path: Path, shared: Collection[str] = ()) -> "LoopTable":
+        """`shared` are the parameters that are given apart from the table."""
+        table = read_named_table(path, MAX_BYTES, MAX_ROWS, is_parameter)
+        if table is None:
+            raise ValueError(f"{path} has no header with the names of loop parameters, such as kvco, tau1, tau2")
+        designs = LoopTable([])
+        with naming(path):
+            names = designs._names(table, shared)
+            designs._fill(table, names, path.parent)
+        if not designs.rows:
             raise ValueError(f"{path} has a header but no rows")
-        mark = table.decimal_mark(i for i, (name, _) in enumerate(headers) if name in NUMBERS)
-        overfull = "it has more cells than the header; put a cell that holds the separator in quotes"
-        designs = LoopTable(table.rows, {}, [], dict.fromkeys(table.overfull, overfull))
-        for header, (name, unit), cells in zip(table.header or (), headers, table.columns, strict=True):
-            refuse_charge_pump(name)
-            if name in designs.parameters:
-                raise ValueError(f"{path} has two columns for {name}; keep one")
-            if name in NUMBERS:
-                designs.parameters[name] = designs._numbers(name, cells, unit, mark)
-            elif _known(name):
-                designs.parameters[name] = _words(name, cells, mark, path.parent)
-            elif close := difflib.get_close_matches(name, _NAMES.values(), 1, 0.85):
-                logging.getLogger("pllsweep").warning(
-                    "the column %r only passes through; did you mean %s?", header, close[0]
-                )
-            designs.columns.append((name, designs.parameters[name]) if _known(name) else (header, cells))
-        for place in designs.faults:
-            if sum(_is_parameter(cells[place]) for cells in table.columns) > len(designs.parameters) / 2:
-                raise ValueError(f"{path}, row {table.rows[place]}: a second, different header; make it two files")
         return designs
 
-    def _numbers(self, name: str, cells: Any, unit: str, mark: str) -> Any:
-        values, faults = read_column(name, cells, NUMBERS[name].kind, unit, mark)
+    def _names(self, table: NamedTable, shared: Collection[str]) -> list[tuple[str | None, str]]:
+        """Each column's parameter, if it is one, and the unit in its header."""
+        headers = table.header[1]
+        names = list(map(read_header, headers))
+        own = [name for name, _ in names if name]
+        if twice := [name for name in own if own.count(name) > 1 and name not in DETECTOR_FILE]:
+            raise Refusal(f"it has two columns for {twice[0]}; keep one")
+        for i, header in enumerate(headers):
+            name, unit = names[i]
+            if name in DETECTOR_FILE:
+                if "detector_file" not in (*own, *shared) or not _are_settings(name, unit, table.columns[i]):
+                    names[i] = None, ""
+                    self.remarks.append(f"the column {header!r} only passes through: it fits no detector file here")
+            elif name is None:
+                refuse_charge_pump(split_header(header, lambda _: None)[0])
+                names[i] = self._nearly_a_parameter(header, own, shared)
+                own += filter(None, names[i][:1])
+        return names
+
+    def _nearly_a_parameter(self, header: str, own: list[str], shared: Collection[str]) -> tuple[str | None, str]:
+        name, unit = adopted(header, [*own, *shared])
+        if name and name not in own:
+            self.remarks.append(f"the column {header!r} is read as {name}; call it '{name}{f' [{unit}]' * bool(unit)}'")
+            return name, unit
+        if (meant := nearly(header)) and meant.split()[0] not in own:
+            self.remarks.append(f"the column {header!r} only passes through; to use it, call it {meant!r}")
+        return None, ""
+
+    def _fill(self, table: NamedTable, names: list[tuple[str | None, str]], folder: Path) -> None:
+        quantities = {
+            i: Quantity(name, NUMBERS[name].kind, unit) for i, (name, unit) in enumerate(names) if name in NUMBERS
+        }
+        finder = Blocks(table, quantities, read_header, self.remarks)
+        blocks = list(finder)
+        self.rows = [row for block, _ in blocks for row in table.rows[block]]
+        overfull = {table.rows[place] for place in table.overfull}
+        self.faults = {place: _OVERFULL for place, row in enumerate(self.rows) if row in overfull} if overfull else {}
+        columns = [_joined(cells, blocks) for cells in table.columns]
+        mark = decimal_mark((columns[i] for i in quantities), table.delimiter)
+
+        units_by_row: dict[str | None, Sequence[str]] = {}
+        for header, (before, _), cells in zip(table.header[1], [(None, ""), *names], columns, strict=False):
+            if (name := unit_column_of(header, before)) in NUMBERS and any(
+                map(NUMBERS[name].kind.has_unit, set(cells))
+            ):
+                units_by_row[name] = cells
+        for i, (header, (name, unit), cells) in enumerate(zip(table.header[1], names, columns, strict=True)):
+            if name in NUMBERS:
+                cells = with_own_units(cells, units_by_row[name]) if name in units_by_row else cells
+                units = [(block.stop - block.start, units.get(i, "")) for block, units in blocks]
+                self.parameters[name] = self._numbers(name, cells, units, mark)
+            elif name:
+                self.parameters[name] = _words(name, cells, unit, mark, folder)
+            if header or any(cells):
+                self.columns.append((name, self.parameters[name]) if name else (header, cells))
+
+    def _numbers(self, name: str, cells: Sequence[str], units: list[tuple[int, str]], mark: str) -> Any:
+        """`units` are each block's size and its unit."""
+        values, faults, start = np.empty(len(cells)), {}, 0
+        for size, unit in units:
+            block = slice(start, start + size)
+            values[block], bad = read_column(name, cells[block], NUMBERS[name].kind, unit, mark)
+            faults.update((start + place, fault) for place, fault in bad.items())
+            start += size
         allowed = NUMBERS[name].allowed
         for place in np.flatnonzero(~allowed.holds(values) & ~np.isnan(values)).tolist():
             faults[place] = allowed.complaint(name, values[place])
@@ -101,31 +144,27 @@ class LoopTable:
         return {name: cell for name, cell in cells.items() if (not np.isnan(cell) if name in NUMBERS else cell)}
 
 
-def _with_units(table: Table) -> tuple[Table, list[tuple[str, str]]]:
-    """Each column's name and unit, which may stand in a row of its own under the header."""
-    headers = [split_header(header, _kind_of) for header in table.header or ()]
-    headers = [(_known(name) or name, unit) for name, unit in headers]
-    below = {
-        i: table.columns[i][0].strip("[]()") for i, (name, _) in enumerate(headers) if name in NUMBERS and table.rows
-    }
-    if any(unit[:1].isdigit() and "/" not in unit for unit in below.values() if unit != "1") or not any(
-        unit != "1" and NUMBERS[headers[i][0]].kind.has_unit(unit) for i, unit in below.items()
-    ):
-        return table, headers
-    rest = replace(
-        table,
-        columns=[cells[1:] for cells in table.columns],
-        rows=table.rows[1:],
-        overfull=[i - 1 for i in table.overfull if i],
-    )
-    return rest, [(name, below.get(i, "").strip("-") or unit) for i, (name, unit) in enumerate(headers)]
+def _joined(cells: Sequence[str], blocks: list[tuple[slice, Units]]) -> Sequence[str]:
+    """A column without the rows that head its blocks."""
+    return cells[blocks[0][0]] if len(blocks) == 1 else [cell for block, _ in blocks for cell in cells[block]]
 
 
-def _words(name: str, cells: Any, mark: str, folder: Path) -> list[str]:
+def _are_settings(name: str, unit: str, cells: Sequence[str]) -> bool:
+    """Whether a column says how to read a detector file. Older tables may use the same name for words of their own."""
+    for cell in set(cells) - {""}:
+        try:
+            READERS[name](f"{cell} {unit}" if cell[-1].isdigit() else cell)
+        except ValueError:
+            continue
+        return True
+    return not any(cells)
+
+
+def _words(name: str, cells: Sequence[str], unit: str, mark: str, folder: Path) -> list[str]:
     if name == "detector_file":
         return [cell and str(folder / cell) for cell in cells]
-    return (
-        [cell.replace(",", ".") for cell in cells]
-        if mark == "," and name != "waveforms"
-        else list(map(str.lower, cells))
-    )
+    if name == "detector_offset":
+        cells = with_own_units(cells, [unit] * len(cells))
+    if mark == "," and name not in ("waveforms", "detector_columns", "detector_units"):
+        return [cell.replace(",", ".") for cell in cells]
+    return list(cells) if name in DETECTOR_FILE else list(map(str.lower, cells))

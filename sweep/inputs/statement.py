@@ -13,9 +13,9 @@ from ..model.general_filters import StateSpace, TransferFunction, as_filter
 from ..model.loop import Loop
 from ..model.parameters import Parameter, checked, choose, is_labelled, is_lazy, plain_name
 from .forms import Given, named_filter
-from .tabulated import Tabulated
+from .tabulated import detector_from_file
 from .units import read_quantity
-from .vocabulary import COEFFICIENT, LOOP_NAMES, NUMBERS, Term
+from .vocabulary import COEFFICIENT, DETECTOR_FILE, LOOP_NAMES, NUMBERS, Term
 from .waveforms import multiplier
 
 FILTERS = {
@@ -93,7 +93,7 @@ def read_values(parameters: Mapping[str, Any]) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for key, value in parameters.items():
         refuse_charge_pump(key)
-        name = choose("parameter", key, LOOP_NAMES)
+        name = choose("parameter", key, (*LOOP_NAMES, *DETECTOR_FILE))
         if name in values:
             raise ValueError(f"{name} is given twice; keep one")
         if value is not None:
@@ -161,7 +161,7 @@ def _detector(given: Given) -> Detector:
     source = given.one_of("detector", "detector_file", "waveforms")
     stated = given.need(source or "detector")
     if source == "detector_file":
-        stated = Tabulated.from_file(stated)
+        stated = detector_from_file(stated, {name: given.take(name) for name in DETECTOR_FILE})
     elif source == "waveforms":
         pair = split_list(stated) if isinstance(stated, str) else stated
         if not isinstance(pair, list | tuple) or len(pair) != 2:

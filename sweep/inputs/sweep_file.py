@@ -1,97 +1,165 @@
-"""Reading a sweep file: TOML, with the slips that editors and spreadsheets bring in put right."""
+"""Reading a sweep file: TOML, mended where a slip has one possible meaning, and refused where a number has two."""
 
-import json
+import logging
 import re
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..files.decoding import read_text
-from ..files.numbers import NUMBER, decimal_mark_of, is_ambiguous
-from .vocabulary import LISTS
+from ..files.decoding import as_text, read_bytes
+from ..files.numbers import NUMBER, decimal_mark_of, is_ambiguous, plain_number
+from ..files.refusal import Refusal, naming
+from ..model.parameters import plain_name
+from .toml_mending import Mends, mended
+from .toml_tokens import Role, Token, tokens_of
+from .vocabulary import DETECTOR_FILE, LISTS, NUMBERS, OPTIONS, STEP
 
 MAX_BYTES = 4_000_000
+MAX_DOTS = 1000  # in all keys together, since tomllib's time and memory grow with their square
 
-_TYPOGRAPHY = str.maketrans("“”„‘’\u00a0\u202f−", '"""\'\'  -')
-_CODE_AND_COMMENT = re.compile(r"""((?:"[^"]*"|'[^']*'|[^#])*)(.*)""")
-_COMMA_NUMBER = re.compile(r"""(?<![\w.\"'])[+-]?\d[\d.]*,\d+[^\s;\]}\"']*""")
-_STRING_OR_VALUE = re.compile(r""""[^"]*"|'[^']*'|(?<=[=\[,])\s*([^\s"'\[\]{},=][^"'\[\]{},=]*?)\s*(?=[,\]}]|$)""")
-_QUANTITY = re.compile(rf"\s*({NUMBER})(\D*)")
+_QUANTITY = re.compile(rf"\s*+({NUMBER})(\D*)")
+_SPACE_IN_A_NUMBER = re.compile(r"\d[ \t]+[+-]?\.?\d")
+_NOT_ONE_NUMBER = (*LISTS, "detector_file", *(name for name in DETECTOR_FILE if name != "detector_offset"))
+_LISTED = 5
+
+Tables = dict[str, Any]
 
 
-def read_sweep_file(path: Path) -> tuple[dict[str, Any], str]:
-    """A file's tables, and its text."""
-    text = read_text(path, MAX_BYTES)
-    try:
+@dataclass(frozen=True)
+class SweepFile:
+    path: Path
+    text: str
+    tables: Tables
+    remarks: list[str]
+
+    def announce(self) -> None:
+        for remark in self.remarks:
+            logging.getLogger("pllsweep").warning("%s: %s", self.path, remark)
+
+
+def read_sweep_file(path: Path) -> SweepFile:
+    text = as_text(path, read_bytes(path, MAX_BYTES))
+    with naming(path):
         try:
-            tables = tomllib.loads(text)
-        except tomllib.TOMLDecodeError:
-            tables = tomllib.loads(_repaired(text))
-        return _commas_settled(tables), text
-    except RecursionError:
-        raise ValueError(f"{path} is nested too deeply to be a sweep file") from None
-    except tomllib.TOMLDecodeError as fault:
-        raise ValueError(f"{path} is not valid TOML: {fault}; correct that line") from None
-    except ValueError as fault:
-        raise ValueError(f"{path}: {fault}") from None
+            tables, tokens, mends = _parsed(text)
+            remarks = [f"{what}, on {_lines(lines)}" for what, lines in mends.items()]
+            _refuse_spaces_in_lists(tokens)
+            _refuse_units_in_comments(tokens)
+            remarks += _doubts_about_commas(tokens)
+            tables = _with_thousands_settled(tables, remarks)
+        except RecursionError:
+            raise ValueError(f"{path} is nested too deeply to be a sweep file") from None
+        except Refusal:
+            raise
+        except ValueError as fault:  # tomllib's own, or Python's for a number with thousands of digits
+            raise ValueError(f"{path} is not valid TOML: {fault}; correct that line") from None
+    return SweepFile(path, text, tables, remarks)
 
 
-def _repaired(text: str) -> str:
-    """Line for line, so that a fault that remains is reported where it is."""
-    lines = text.translate(_TYPOGRAPHY).split("\n")
-    first = next((i for i, line in enumerate(lines) if re.match(r"\s*\[", line)), 0)
-    title = [line if re.match(r"\s*([\w.\"-]+\s*=|\w+\s*:\s*[\d.]+\s*$)", line) else "" for line in lines[:first]]
-    return "\n".join(title + [_repaired_line(line) for line in lines[first:]])
-
-
-def _repaired_line(line: str) -> str:
-    """Values that TOML does not take become strings, which are read like any other quantity."""
-    code = _CODE_AND_COMMENT.match(line)[1].strip()  # type: ignore[index]
-    if re.fullmatch(r"\[[\w\s.]+\]", code):
-        return code
-    if re.fullmatch(rf"[\w-]+\s*=\s*{NUMBER}[^\"'\[\]{{}}=;,]*", code):
-        code = _COMMA_NUMBER.sub(r'"\g<0>"', code.replace(" ", ""))
-    elif ";" in re.sub(r"\"[^\"]*\"|'[^']*'", "", code):  # as in [0,5; 1,5]
-        code = _COMMA_NUMBER.sub(r'"\g<0>"', code).replace(";", ",")
-    return _STRING_OR_VALUE.sub(
-        lambda found: json.dumps(found[1], ensure_ascii=False) if _is_bare(found[1]) else found[0], code
-    )
-
-
-def _is_bare(value: str | None) -> bool:
+def _parsed(text: str) -> tuple[Tables, list[Token], Mends]:
     try:
-        return value is not None and not tomllib.loads(f"x = {value}")
+        return *_parsed_as_it_is(text), {}
     except tomllib.TOMLDecodeError:
-        return True
+        text, mends = mended(text)
+        return *_parsed_as_it_is(text), mends
 
 
-def _commas_settled(tables: dict[str, Any]) -> dict[str, Any]:
-    """Read 1,500 by the file's other numbers. If they do not settle it, the reader of quantities has the last word."""
-    marks = set()
+def _parsed_as_it_is(text: str) -> tuple[Tables, list[Token]]:
+    tokens = list(tokens_of(text))
+    if sum(token.text.count(".") for token in tokens if token.role is Role.KEY) > MAX_DOTS:
+        raise Refusal(f"its keys have more than the limit of {MAX_DOTS:,} dots; a sweep's keys need none")
+    return tomllib.loads(text), tokens
 
-    def note(value: Any) -> Any:
-        if isinstance(value, str) and (match := _QUANTITY.fullmatch(value)):
-            marks.add(decimal_mark_of(match[1]))
-        marks.add("." if isinstance(value, float) and not value.is_integer() else "")
+
+def _lines(numbers: list[int]) -> str:
+    distinct = sorted(set(numbers))
+    more = f" and {len(distinct) - _LISTED} more" * (len(distinct) > _LISTED)
+    return f"line{'s' * (len(distinct) > 1)} {', '.join(map(str, distinct[:_LISTED]))}{more}"
+
+
+def _refuse_spaces_in_lists(tokens: list[Token]) -> None:
+    """[100 200 300] is three numbers or one. Only a group with a leading zero, as in [1 000, 1 500], tells."""
+    proven = {
+        id(token.within) for token in tokens if token.role is Role.STRING and re.search(r"\d 0\d\d\b", token.text)
+    }
+    for token in tokens:
+        in_a_list = token.role is Role.STRING and token.within is not None and token.within.is_list
+        is_words = plain_name(token.key) in ("a", "detector_columns")  # a matrix has a string for each row
+        if in_a_list and not is_words and id(token.within) not in proven and _SPACE_IN_A_NUMBER.search(token.text):
+            raise Refusal(
+                f"line {token.line}: {token.text:.40} may be one number or several; "
+                "put commas between numbers, and no space inside one"
+            )
+
+
+def _refuse_units_in_comments(tokens: list[Token]) -> None:
+    """`tau1 = 63.3  # ms` would be read as seconds."""
+    terms = NUMBERS | STEP | OPTIONS
+    with_bare_numbers = {token.line for token in tokens if token.role is Role.BARE and token.within is None}
+    with_bare_numbers |= {token.line for token in tokens if token.role is Role.BARE} - {
+        token.line for token in tokens if token.role is Role.STRING and token.text[1:2].isdigit()
+    }
+    for token in tokens:
+        if (
+            token.role is Role.COMMENT
+            and token.line in with_bare_numbers
+            and (term := terms.get(plain_name(token.key)))
+        ):
+            unit = token.text.strip("#[]() \t").rpartition(" in ")[2].removeprefix("in ")
+            if term.kind.has_unit(unit) and term.kind.size_of(unit) != 1:
+                raise Refusal(
+                    f"line {token.line}: the comment says {unit}, but a bare {token.key} is in {term.units}; "
+                    f'put the unit with the number, as in "1 {unit}", or take it out of the comment'
+                )
+
+
+def _doubts_about_commas(tokens: list[Token]) -> Iterator[str]:
+    """[0,5, 1,5] is valid TOML for four numbers, and is read so, but it looks like two."""
+    lists = {id(token.within): token for token in tokens if token.role is Role.BARE and token.within}
+    for token in list(lists.values())[:1000]:
+        entries = token.within.entries if token.within else []
+        pairs = [entry for entry in entries if re.fullmatch(r"[+-]?\d+,\d+", entry)]
+        if pairs and (len(entries) > 1 or pairs[0].startswith("0,")) and plain_name(token.key) not in _NOT_ONE_NUMBER:
+            yield f"line {token.line}: {pairs[0]} is read as two numbers; if it is one, write a decimal point"
+
+
+def _with_thousands_settled(tables: Tables, remarks: list[str]) -> Tables:
+    """Read "1,500" by the file's other numbers. Failing those, only a unit after it makes it a thousand."""
+    marks: set[str] = set()
+
+    def note_its_mark(value: object) -> object:
+        if isinstance(value, str) and (quantity := _QUANTITY.fullmatch(value)):
+            marks.add(decimal_mark_of(quantity[1]))
+        elif isinstance(value, float) and not value.is_integer():
+            marks.add(".")
         return value
 
-    def settle(value: Any) -> Any:
-        if not (isinstance(value, str) and (match := _QUANTITY.fullmatch(value)) and is_ambiguous(match[1])):
+    def settled(value: object) -> object:
+        quantity = _QUANTITY.fullmatch(value) if isinstance(value, str) else None
+        if not quantity or not is_ambiguous(quantity[1]):
             return value
-        if "," in value and marks >= {",", "."}:
-            raise ValueError(f"{match[1]} is ambiguous in a file with both decimal marks; write it with a point")
-        if "," in marks and "." not in marks:
-            return match[1].replace(".", "").replace(",", ".") + "e0" + match[2]
-        return value.replace(",", "") if "." in marks else value
+        number, unit = quantity.groups()
+        if "," in number and marks >= {",", "."}:
+            raise Refusal(f"{number} is ambiguous in a file with both decimal marks; write it with a point")
+        mark = "," if "," in marks and "." not in marks else "."
+        if mark not in marks and not unit.strip():
+            return value
+        plain = plain_number(number, mark)
+        if plain != number:
+            remarks.append(f"{value} is read as {float(plain):g}{unit}")
+        return f"{plain}e0{unit}"  # with an exponent, it can be read in no other way
 
-    return _mapped(settle, _mapped(note, tables))
+    _mapped(note_its_mark, tables)
+    return _mapped(settled, tables)
 
 
-def _mapped(change: Callable[[Any], Any], value: Any) -> Any:
-    if isinstance(value, dict):  # a filter's coefficients in one string are a list, not a number
+def _mapped(change: Callable[[object], object], value: Any) -> Any:
+    """With each value changed, except for strings that are not one number."""
+    if isinstance(value, dict):
         return {
-            key: part if key.lower() in LISTS and isinstance(part, str) else _mapped(change, part)
+            key: part if isinstance(part, str) and plain_name(key) in _NOT_ONE_NUMBER else _mapped(change, part)
             for key, part in value.items()
         }
     return [_mapped(change, part) for part in value] if isinstance(value, list) else change(value)

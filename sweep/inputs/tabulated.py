@@ -2,20 +2,20 @@
 
 import logging
 import os
-import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from ..files.delimited import is_number, read_table
 from ..model.detectors import Detector
 from ..model.parameters import Parameter
-from .units import ANGLE, VOLTAGE, read_column, split_header
+from .curve import MAX_SAMPLES
+from .detector_file import read_samples
+from .detector_options import Pair
+from .periods import ends_meet, is_closed, periods_in_a_turn, spans_a_period
 
-MAX_SAMPLES = 100_000
 _TURN = 2 * np.pi
 
 
@@ -52,15 +52,31 @@ class Tabulated(Detector):
         vars(self).update(phase=phase, value=value, _period=_one_period(phase[order], value[order]))
 
     @classmethod
-    def from_file(cls, path: str | os.PathLike[str]) -> Self:
-        """From two columns, phase and then value. Units go in the cells, or in the header: `phase [deg]`."""
-        if not isinstance(path, str | os.PathLike):
-            raise ValueError(f"a detector file must be given by its path, not {path!r:.40}")
-        columns = _read_columns(Path(path))
+    def from_file(
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        columns: Pair | None = None,
+        units: Pair | None = None,
+        offset: float | str | None = None,
+        mirror: bool = False,
+    ) -> Self:
+        """From a measured curve, in text or in a workbook. What is inferred is logged, and what is in doubt refused.
+
+        columns: those of the phase and the value, by name or by number from 1, such as ("phase", 3).
+        units: theirs, such as "deg mV". For a time give that of one turn, and for a current its load: "1ms 10kOhm".
+        offset: the voltage at which the VCO runs free, or "mid". It is subtracted.
+        mirror: whether the file is half of a symmetric curve, from one extreme to the other.
+        """
+        samples = read_samples(path, columns, units, offset, mirror)
         try:
-            return cls(*columns)
+            detector = cls(samples.phase, samples.value)
         except ValueError as fault:
             raise ValueError(f"{path}: {fault}") from None
+        if (repeats := detector._period.repeats) > 1:
+            samples.remarks.append(f"its period is taken to be 2π/{repeats}, which is {360 / repeats:.4g}°")
+        samples.announce()
+        return detector
 
     def _scale(self) -> tuple[Parameter, Parameter]:
         return self.amplitude * self._period.peak, self.harmonic * self._period.repeats
@@ -76,24 +92,9 @@ class Tabulated(Detector):
         return amplitude * harmonic * slopes[(value <= 0) & (following > 0)].max()
 
 
-def _read_columns(path: Path) -> list[Any]:
-    table = read_table(path, most_bytes=16_000_000, most_rows=MAX_SAMPLES)
-    numeric = [i for i, cells in enumerate(table.columns) if sum(map(is_number, cells)) > len(cells) / 2]
-    if len(numeric) != 2:
-        raise ValueError(f"{path} has {len(numeric)} columns of numbers; a detector file has two, phase and value")
-    headers = table.header or [""] * len(table.columns)
-    first, second = (re.search(r"(?i)phase|theta|angle|θ|deg|rad", headers[i]) for i in numeric)
-    columns, mark = [], table.decimal_mark(numeric)
-    for i, name, kind in zip(
-        numeric[:: -1 if second and not first else 1], ("phase", "value"), (ANGLE, VOLTAGE), strict=True
-    ):
-        unit = headers[i] if kind.has_unit(headers[i]) else split_header(headers[i], lambda _, kind=kind: kind)[1]  # type: ignore[misc]
-        numbers, faults = read_column(f"the {name}", table.columns[i], kind, unit, mark)
-        faults = dict.fromkeys(np.flatnonzero(np.isnan(numbers)).tolist(), f"the {name} is missing") | faults
-        if faults:
-            raise ValueError(f"{path}, row {table.rows[min(faults)]}: {faults[min(faults)]}")
-        columns.append(numbers)
-    return columns
+def detector_from_file(path: str | os.PathLike[str], settings: Mapping[str, Any]) -> Tabulated:
+    """With the settings under the names that a loop's statement has for them."""
+    return Tabulated.from_file(path, **{name.removeprefix("detector_"): value for name, value in settings.items()})
 
 
 @dataclass(frozen=True)
@@ -127,17 +128,15 @@ def _one_period(phase: Any, value: Any) -> _Period:
     if span > 1.01 * _TURN:
         hint = "if those are degrees, head the column 'phase [deg]'" if span > 40 else "give just one period"
         raise ValueError(f"the detector table spans {span:g} rad, more than one period of 2π; {hint}")
-    repeats = int(_TURN / span + 0.01)
-    gap, jump = _TURN / repeats - span, abs(value[-1] - value[0])
-    closed = abs(gap) < min(0.01 * span, 0.25 * steps.min())
-    if not closed and not 0 < gap <= 1.5 * steps.max():
+    if not spans_a_period(phase):
         raise ValueError(f"the detector table is not periodic: it spans {span:g} rad, not 2π or a whole fraction of it")
-    if jump > (0.05 * swing if closed else 2 * np.abs(np.diff(value)).max()):
+    if not ends_meet(phase, value):
         raise ValueError(
             f"the detector table is not periodic: it starts at {value[0]:g} and ends at {value[-1]:g}; "
             "it must end where it starts, so draw a jump as a steep line"
         )
-    if closed:
+    repeats = periods_in_a_turn(phase)
+    if is_closed(phase):
         phase, value = phase[:-1], np.array([(value[0] + value[-1]) / 2, *value[1:-1]])
     for copies in (8, 6, 5, 4, 3, 2):  # as when a Costas loop's detector is measured over a whole turn
         period = _TURN / repeats

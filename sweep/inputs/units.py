@@ -17,6 +17,8 @@ import numpy as np
 from ..files.numbers import NUMBER, plain_number
 from ..model.parameters import plain_name
 
+LONGEST_HEADER = 200  # anything longer is prose, and searching it would take quadratic time
+
 _TURN = 2 * math.pi
 _PREFIXES = {"f": -15, "p": -12, "n": -9, "u": -6, "μ": -6, "k": 3, "meg": 6, "g": 9, "t": 12}
 
@@ -32,6 +34,8 @@ class Kind:
 
     def read(self, suffix: str) -> tuple[int, float | None] | None:
         """The power of ten of a suffix's prefix, and the size of its unit if it has one. None if it is neither."""
+        if len(suffix) > LONGEST_HEADER:
+            return None
         suffix = re.sub(r"[\s()·⋅*.^]", "", unicodedata.normalize("NFKC", suffix)).replace("−", "-")
         for spelling, short in _SPELLINGS.items():
             suffix = re.sub(spelling, short, suffix, flags=re.IGNORECASE)
@@ -44,9 +48,14 @@ class Kind:
 
     def has_unit(self, text: str) -> bool:
         try:
-            return (self.read(text) or (0, None))[1] is not None
+            return (_read(self, text) or (0, None))[1] is not None
         except ValueError:  # ambiguous, which reading it will say
             return True
+
+    def size_of(self, unit: str) -> float | None:
+        """What one of a unit, or of a prefix alone, is in SI units."""
+        found = self.read(unit)
+        return None if found is None else 10.0 ** found[0] * (found[1] or 1)
 
     def _power(self, prefix: str, unit: str) -> int:
         if prefix.lower() != "m":
@@ -68,6 +77,7 @@ _SPELLINGS = {
     "hertz": "Hz",
     "sec(ond)?s?": "s",
     "volts?": "V",
+    "amp(ere)?s?": "A",
     "farads?": "F",
     "radians?": "rad",
     "degrees?": "deg",
@@ -94,7 +104,7 @@ ACCELERATION = Kind("a gain per second", "25000", {"rad/s2": 1.0, "1/s2": 1.0, "
 ANGLE = Kind("an angle", "0.01rad or 0.5deg", {"rad": 1.0, "deg": _TURN / 360, "°": _TURN / 360}, mega=False)
 
 _QUANTITY = re.compile(rf"(?P<number>{NUMBER})\s*(?P<suffix>.*)", re.DOTALL)
-_INFIX = re.compile(r"(\d*)([pnuµμmkgrv])(\d+)\s*(\D*)", re.IGNORECASE)  # 4k7, 2u2F, 0R47, 3V3
+_INFIX = re.compile(r"(\d*)([pnuµμmkgrv])(\d+)\s*+(\D*)", re.IGNORECASE)  # 4k7, 2u2F, 0R47, 3V3
 _read = lru_cache(maxsize=1024)(Kind.read)
 
 
@@ -151,6 +161,8 @@ def read_column(name: str, cells: Sequence[str], kind: Kind, unit: str, mark: st
 def split_header(header: str, kind_of: Callable[[str], Kind | None]) -> tuple[str, str]:
     """`Tau1 [ms]`, `tau1 (ms)`, `tau1/ms` or `tau1_ms` as a name and a unit."""
     header = header.strip("# ")
+    if len(header) > LONGEST_HEADER:
+        return plain_name(header), ""
     if match := re.search(r"\[(.*)\]|\((.*)\)", header, re.DOTALL):
         return plain_name(header.replace(match[0], " ")), (match[1] or match[2] or "").strip()
     for gap in re.finditer(r"\s+in\s+|[\s_/]+", header):

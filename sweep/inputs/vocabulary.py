@@ -48,6 +48,14 @@ WORDS = {
     "detector_file": "a measured detector: two columns, phase and value",
 }
 
+# How to read a detector file. They are not among LOOP_NAMES, since a sweep may name a coefficient so.
+DETECTOR_FILE = {
+    "detector_columns": "the file's columns of phase and value, by name or by number from 1",
+    "detector_units": "their units, e.g. deg mV; for a time, that of one turn, and for a current, its load: 1ms 10kOhm",
+    "detector_offset": "the voltage at which the VCO runs free, or mid; it is subtracted",
+    "detector_mirror": "the file is half of a symmetric curve, such as a data sheet's from 0 to 180 degrees",
+}
+
 LISTS = {
     "numerator": "any filter's numerator, in descending powers of s",
     "denominator": "and its denominator",

@@ -1,0 +1,197 @@
+"""The units of a table of designs, which may stand in its header, in rows near it, or in columns of their own.
+
+A table may have several blocks, each under its own rows of names and units.
+"""
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from ..files.named_table import NamedTable
+from ..files.numbers import is_number
+from ..files.refusal import Refusal
+from ..files.sheets import Record
+from .headings import mentions_in
+from .units import LONGEST_HEADER, Kind
+
+_MAY_BE_TEXT = re.compile(r"^(?:[^\d\n+\-−.,]|1/)", re.MULTILINE)
+_NO_UNIT = ("", "-", "–", "—", "1")
+_IN_A_DESCRIPTION = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)|(?:\bin |, ?)(\S+)|\s(\S{2,})$")
+_ABOUT_ALL = re.compile(r"(?i)\b(units?|all|values|times?|constants|gains?|resist\w+|capacit\w+)\b")
+_MOST_NOTES = 1000
+_ROWS_ABOVE = 6  # in which units are looked for
+
+Units = dict[int, str]
+"""By the place of the column."""
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A column of numbers: its parameter, and the unit in its header."""
+
+    name: str
+    kind: Kind
+    unit: str
+
+
+@dataclass
+class Blocks:
+    """Finds the rows that head a table's numbers. `read_header` gives the parameter and the unit in a header's cell."""
+
+    table: NamedTable
+    quantities: Mapping[int, Quantity]
+    read_header: Callable[[str], tuple[str | None, str]]
+    remarks: list[str] = field(default_factory=list)
+
+    def __iter__(self) -> Iterator[tuple[slice, Units]]:
+        """The places of each block's rows, and its units."""
+        above = list(filter(self._gives_units, self.table.above[-_ROWS_ABOVE:]))
+        headings, units, start = [*above, self.table.header], {}, 0
+        notes = [record for record in self.table.above if record not in above] + self.table.comments[:_MOST_NOTES]
+        for place in [*self._text_rows(), len(self.table.rows)]:
+            record = self._record(place) if place < len(self.table.rows) else None
+            under_a_heading = place == start
+            if record and not self._is_heading(record, under_a_heading):
+                notes += [record] * (len(self._cells(record)) < len(self.quantities) and len(notes) < _MOST_NOTES)
+                continue
+            if not under_a_heading:
+                units = self._units_of(headings, units)
+                yield slice(start, place), units
+                headings = []
+            headings += [record] if record else []
+            start = place + 1
+        for note in notes:
+            self._heed(note, units)
+
+    def _record(self, place: int) -> Record:
+        return self.table.rows[place], [cells[place] for cells in self.table.columns]
+
+    def _cells(self, record: Record) -> dict[int, str]:
+        return {i: record[1][i] for i in self.quantities if i < len(record[1]) and record[1][i]}
+
+    def _text_rows(self) -> list[int]:
+        """The few places that may not be designs, found without a look at each cell."""
+        places: set[int] = set()
+        for cells in (self.table.columns[i] for i in self.quantities or range(len(self.table.columns))):
+            if _MAY_BE_TEXT.search("\n".join(cells)):
+                texts = {cell for cell in set(cells) if _MAY_BE_TEXT.match(cell)}
+                places.update(place for place, cell in enumerate(cells) if cell in texts)
+        return sorted(places)
+
+    def _is_heading(self, record: Record, under_a_heading: bool) -> bool:
+        if self._is_header(record) or self._gives_units(record):
+            return True
+        cells = self._cells(record).values()
+        is_prose = all(re.search(r"[^\W\d]{4}", cell) and not is_number(cell) and cell[0] not in "=#" for cell in cells)
+        if describes := under_a_heading and is_prose and len(set(cells)) > 1:
+            self.remarks.append(f"row {record[0]} is taken to describe the columns, and is left out")
+        return describes
+
+    def _is_header(self, record: Record) -> bool:
+        """Whether it repeats the header's names. One with other names would have its rows misread."""
+        if record[1] == self.table.header[1]:
+            return True
+        ours, theirs = ([self.read_header(cell)[0] for cell in cells] for _, cells in (self.table.header, record))
+        if 2 * sum(map(bool, theirs)) <= sum(map(bool, ours)) or any(map(is_number, self._cells(record).values())):
+            return False
+        if ours != theirs:
+            raise Refusal("a second, different header; make it two files", record[0])
+        return True
+
+    def _gives_units(self, record: Record) -> bool:
+        cells = self._cells(record)
+        if any(cell[0].isdigit() and cell != "1" and not cell.startswith("1/") for cell in cells.values()):
+            return False
+        units = {i: unit for i, cell in cells.items() if (unit := _unit_in(cell, self.quantities[i].kind))}
+        describes_each = 3 * len(cells) > 2 * len(self.quantities)  # as a title with a comma in it does not
+        return any(describes_each or unit == _bare(cells[i]) for i, unit in units.items())
+
+    def _said_by(self, record: Record) -> Units:
+        cells = self._cells(record)
+        if record is self.table.header:
+            return {i: quantity.unit for i, quantity in self.quantities.items()}
+        if self._is_header(record):
+            return {i: self.read_header(cell)[1] or self._own_unit(i, cell) for i, cell in cells.items()}
+        said = {i: _unit_in(cell, self.quantities[i].kind) for i, cell in cells.items()}
+        is_row_of_units = any(unit == _bare(cells[i]) for i, unit in said.items() if unit)
+        for i, cell in cells.items():  # a unit that is not understood is kept, so that its column is refused
+            unknown = _bare(cell) if is_row_of_units else "".join(re.findall(r"\[([^\[\]]*)\]", cell))
+            if not said[i] and unknown not in _NO_UNIT and cell != self.table.header[1][i]:
+                said[i] = unknown
+        return said
+
+    def _own_unit(self, place: int, cell: str) -> str:
+        return self.quantities[place].unit if cell == self.table.header[1][place] else ""
+
+    def _units_of(self, headings: list[Record], before: Units) -> Units:
+        units: Units = {}
+        for record in headings:
+            for i, unit in self._said_by(record).items():
+                if unit and i in units:
+                    unit = _reconciled(self.quantities[i], units[i], unit, record[0])
+                units |= {i: unit} if unit else {}
+        lost = [i for i in before if i not in units and _size(self.quantities[i].kind, before[i]) != 1]
+        if lost and all(record[1] == self.table.header[1] for record in headings):  # as at the top of each page
+            self.remarks.append(f"row {headings[0][0]} repeats the header without units, so those above it still hold")
+            return before
+        if lost:
+            name, unit = self.quantities[lost[0]].name, before[lost[0]]
+            raise Refusal(f"a second block gives no unit for {name}, which was in {unit}; give it one", headings[0][0])
+        return units
+
+    def _heed(self, note: Record, units: Units) -> None:
+        """A title such as `all times in ms` is not obeyed, but neither is it passed over."""
+        text = " ".join(note[1])
+        bare = {i: quantity for i, quantity in self.quantities.items() if i not in units}
+        for mention in mentions_in(text):
+            for i, (name, kind) in ((i, (quantity.name, quantity.kind)) for i, quantity in bare.items()):
+                if not (mention.is_introduced and kind.has_unit(mention.word) and _size(kind, mention.word) != 1):
+                    continue
+                if any(cell[-1:].isdigit() for cell in self.table.columns[i][:100]):
+                    doubt = f"it speaks of {mention.word}, but the column {name} has no unit"
+                    remedy = f"if that is its unit, head it '{name} [{mention.word}]'"
+                    if name in text.lower() or _ABOUT_ALL.search(text):
+                        raise Refusal(f"{doubt}; {remedy}, and otherwise give it the unit that it has", note[0])
+                    self.remarks.append(f"row {note[0]}: {doubt}; {remedy}")
+
+
+def with_own_units(cells: Sequence[str], units: Sequence[str]) -> list[str]:
+    """Bare numbers, each with the unit from a column of units."""
+    return [
+        f"{cell} {unit}" if cell[-1:].isdigit() and unit not in _NO_UNIT else cell
+        for cell, unit in zip(cells, units, strict=True)
+    ]
+
+
+def _bare(cell: str) -> str:
+    cell = cell.strip("# ").removeprefix("in ")
+    return cell[1:-1].strip() if cell[:1] + cell[-1:] in ("[]", "()") else cell
+
+
+def _size(kind: Kind, unit: str) -> float | None:
+    try:
+        return kind.size_of(unit)
+    except ValueError:  # ambiguous, which reading its column will say
+        return None
+
+
+def _unit_in(cell: str, kind: Kind) -> str:
+    """A cell that is a unit or a prefix, or the unit in a description such as `time constant in ms`."""
+    if (whole := _bare(cell)) in _NO_UNIT or len(cell) > LONGEST_HEADER:
+        return ""
+    is_prefix = whole.isalpha() and whole not in ("N", "P", "G") and _size(kind, whole)  # those are symbols
+    if kind.has_unit(whole) or is_prefix:
+        return whole
+    parts = ("".join(groups) for groups in _IN_A_DESCRIPTION.findall(cell))
+    return next((part for part in parts if part not in _NO_UNIT and kind.has_unit(part)), "")
+
+
+def _reconciled(quantity: Quantity, first: str, second: str, row: int) -> str:
+    """Two rows must agree, except that a prefix alone goes with a unit that has none."""
+    kind = quantity.kind
+    if _size(kind, first) == _size(kind, second):
+        return second
+    for prefix, unit in ((first, second), (second, first)):
+        if not kind.has_unit(prefix) and kind.has_unit(prefix + unit):
+            return prefix + unit
+    raise Refusal(f"{quantity.name} is said to be both in {first} and in {second}; keep one", row)
