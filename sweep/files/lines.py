@@ -21,6 +21,7 @@ _LATE_COMMENT = re.compile(
     re.VERBOSE,
 )
 _STARTS_WITH_NUMBER = re.compile(r"[+\-−]?[.,]?\d")
+_SENTENCE = re.compile(r" (in|against|vs|versus) |=")
 _SETTING = re.compile(r"(?i)(\w+[ -]?)?units?:?")  # as in Vertical Units,mV
 _WAYS_TO_PART = (
     re.compile(r"(?:[^,;\t|\[(]|[\[(][^\])]*[\])]?)+"),  # by any delimiter outside brackets
@@ -113,7 +114,7 @@ def heading_cells(line: Line, numeric: list[int], delimiter: str, has_index: boo
     A heading is not always parted as its numbers are, and it may leave out an index.
     """
     width = numeric[-1] + 1
-    is_sentence = line.comment and " in " in line.text and not (has_index and delimiter == ";")
+    is_sentence = line.comment and _SENTENCE.search(line.text) and not (has_index and delimiter == ";")
     if len(line.text) > _LONGEST or is_sentence:  # which need not keep the columns' order
         return None
     if delimiter == " ":

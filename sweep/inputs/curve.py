@@ -24,7 +24,11 @@ MAX_BYTES, MAX_SAMPLES = 16_000_000, 100_000
 Floats = NDArray[np.float64]
 
 _TINY = {"f": "e-15", "a": "e-18", "z": "e-21", "y": "e-24"}  # Cadence writes a rounded zero with these
-_ABOUT_THE_DATA = re.compile(r"[xy]|col(umn)?s?\d?|data|all|axis|horizontal|vertical")
+_ABOUT_THE_DATA = re.compile(r"[xy]|col(umn)?s?\d?|data|all|values?|output|axis|horizontal|vertical")
+_SCALED = re.compile(
+    r"(?i)(^(y.?)?(scale|scale.factor|multiplier)\W+|\b(values?|output|data)\W+(are )?([x×]|times|\w+ed by)\s?)"
+    r"(10|1e|0[.,]0*1\b)|\b10+\s?\*\s?[a-z]"
+)
 _FILLER = {"in", "is", "are", "of", "given", "multiples", "and", "vs", "unit", "units"}
 
 
@@ -104,6 +108,8 @@ class _Reader:
 
     def _with_notes(self, column: Column, role: Role, unit: Unit | None) -> str:
         """A comment gives the unit if it speaks of this column and comes before or after all its numbers."""
+        if scaled := next((note for note in self.notes if _SCALED.search(note.text[:LONGEST_HEADER])), None):
+            raise Refusal(f"{scaled.text!r:.60} may mean that the numbers are scaled; {self._ask}", scaled.row)
         mentioned = list(self._mentioned(column, role))
         for note, other, is_about_it in mentioned:
             if other.measure in role.remedies and is_about_it and not unit:
@@ -160,9 +166,9 @@ def _is_tiny(cell: str) -> bool:
 def _is_said_of(mention: Mention, column: Column, measures: list[Measure]) -> bool:
     """Whether the subject of `output in mV` or `Vertical Units: mV` is the data, and not a supply or a setting."""
     words = [word.lower() for word in words_of(mention.before)]
-    if any(word in ("unit", "units") for word in words):
+    if any(word.endswith(("unit", "units")) for word in words):
         return True
-    nouns = [word for word in words if word not in _FILLER][-2:] if mention.is_introduced else words[-1:]
+    nouns = [word for word in words if word not in _FILLER][-2 if mention.is_introduced else -1 :]
     own = {word.lower() for word in words_of(column.name[:LONGEST_HEADER])}
     patterns = [_ABOUT_THE_DATA, *(measure.names for measure in measures)]
     return any(noun in own or any(pattern.fullmatch(noun) for pattern in patterns) for noun in nouns)

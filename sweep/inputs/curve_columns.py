@@ -41,6 +41,15 @@ class Column:
         return as_unit(re.sub(NUMBER, "", self.cells[0], count=1))
 
     @property
+    def runs_one_way(self) -> bool:
+        """Whether its numbers only rise or only fall. Any that are not plain leave that open."""
+        try:
+            numbers = [float(cell.replace(",", ".")) for cell in self.cells]
+        except ValueError:
+            return True
+        return sorted(set(numbers)) in (numbers, numbers[::-1])
+
+    @property
     def measure(self) -> Measure | None:
         unit = self.units[0] if self.units else self.own_unit
         return unit.measure if unit else self.suggests
@@ -117,8 +126,9 @@ def by_meaning(columns: list[Column], x: Measure, y: Measure, flag: str) -> tupl
     left = _without_extras(columns, x)
     if len(left) == 2:
         first, second = left
-        swapped = (second.measure is x and first.measure is not x) or (first.measure is y and not second.measure)
-        return (second, first) if swapped and (second.measure is x or first.units) else (first, second)
+        says_so = second.measure is x or (first.measure is y and first.units and not second.measure)
+        looks_so = second.runs_one_way or not first.runs_one_way  # a comment of two words is not always a heading
+        return (second, first) if first.measure is not x and says_so and looks_so else (first, second)
     across = [column for column in left if column.measure is x] or [column for column in left[:1] if column.name]
     rest = [column for column in left if column not in across]
     upright = [column for column in rest if column.measure is y] or [column for column in rest if not column.measure]

@@ -57,7 +57,7 @@ class Samples:
             if self.unit_from == "nothing" and not self._fits_radians():
                 raise Refusal(f"{spans}, and in radians that is not a detector's period; {_ASK_UNITS}")
             return
-        for repeats in range(1, _MOST_PERIODS["nothing"] + 1 if self.unit_from != "nothing" else 3):
+        for repeats in (1, 2) if self.unit_from == "nothing" else range(1, 9):
             period = math.tau / repeats
             if found := folded(self.phase, self.value, period, surely=repeats == 1 and self.unit_from != "nothing"):
                 self.phase, self.value, scatter = found
@@ -74,7 +74,9 @@ class Samples:
             return True
         lengths = span + np.diff(self.phase)[[0, -1]]
         lacks_one_step = bool(np.any(np.abs(lengths * repeats / math.tau - 1) < _FIT))
-        return not repeats_early(self.value) and (repeats <= 2 or lacks_one_step)
+        ends_as_it_starts = abs(self.value[-1] - self.value[0]) < _FIT * np.ptp(self.value)
+        is_whole_in_other_units = repeats_early(self.value) or (ends_as_it_starts and span == round(span))
+        return not is_whole_in_other_units and (repeats <= 2 or lacks_one_step)
 
     def _why_not_periodic(self, span: float) -> str:
         first, last = self.value[[0, -1]]

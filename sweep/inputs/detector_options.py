@@ -93,7 +93,7 @@ READERS = {
 def _words(name: str, given: Pair) -> list[str]:
     """Words are parted by spaces, or by a comma or a semicolon if they have spaces of their own."""
     if isinstance(given, list | tuple) and len(given) == 1:
-        given = given[0]
+        given = str(given[0])
     if isinstance(given, list | tuple):
         return [str(word).strip() for word in given]
     if not isinstance(given, str) or len(given) > 2 * units.LONGEST_HEADER:

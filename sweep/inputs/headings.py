@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from .measures import CURRENT, MEASURES, PHASE, Measure
+from .measures import COUNT, CURRENT, MEASURES, PHASE, VOLTAGE, Measure
 from .units import LONGEST_HEADER
 
 _WORD = re.compile(r"°|[^\W\d_]+\d*")
@@ -14,7 +14,9 @@ _PROBE = re.compile(r"(?i)\b(v|v[tsm]|vdc|i|i[tsxbcde]|idc)\(([^()]*)\)")  # SPI
 _FUNCTION = re.compile(r"(?i)\b(?:avg|average|mean|real|re)\((.*)\)")
 _SEPARATOR = re.compile(r"\s(?:in|over|units of)\s|[/,:]")
 _HARMLESS = re.compile(r"(?i)|[-1]|a\.? ?u\.?|arb\b.*|norm\w*|avg|average\w*|mean|dc|measured|simulated|ch\s?\d|.*=.*")
-_FACTOR = re.compile(r"(?i)(?<![a-z])x\s?1[0e]|[×*/]\s?\d|\b1e[+-]?\d|\b10\s?[\^⁻]")
+_FACTOR = re.compile(r"(?i)(?<![a-z])x\s?1[0e]|[×*/]\s?\d|\b1e[+-]?\d|\b10+\s?[\^⁻*×x]")
+_PREFIXED = re.compile(r"^[mµμ]$|\b([mµμu]V|[Mm]illi|[Mm]icro\b)")  # a prefix that is part of no known unit
+_PREFIXES = ("m", "u", "µ", "μ")
 _CONDITION = re.compile(r"(?<![^\W_])\d[\d.V]*+\s?(?!pi|π)(?:°|deg)?[^\W\d_]*")  # the 25 °C of "Vout at 25 °C"
 _AXIS_LETTER = re.compile(r"(?:^|\s)X$")  # Cadence heads both columns with the trace's name, and adds X or Y
 
@@ -63,15 +65,24 @@ class Heading:
             return Heading((unit,), _suggested(name.removesuffix(unit.text)))
         bracketed = ["".join(parts).strip() for parts in _BRACKET.findall(name)]
         name = _BRACKET.sub(" ", name).strip()
-        units = [unit for part in bracketed if (unit := as_unit(part))]
-        doubtful = [part for part in bracketed if not as_unit(part) and not _HARMLESS.fullmatch(part)]
+        units = [unit for part in bracketed if (unit := _in_brackets(part))]
+        doubtful = [part for part in bracketed if not _in_brackets(part) and not _HARMLESS.fullmatch(part)]
         if divisor := _final_unit(name) if "/" in name else None:  # phase/pi [rad] counts in half turns
             return Heading((divisor, *(unit for unit in units if unit.size != 1)), _suggested(name))
         units += _units_among_words(name)
-        if _FACTOR.search(name):
+        if _FACTOR.search(name) or _PREFIXED.search(_without_units(name, units)):
             return Heading(tuple(units), _suggested(name), name)
         strange = [part for part in doubtful if not units or _FACTOR.search(part)]
         return Heading(tuple(units), _suggested(name), strange[0] if strange else "")
+
+
+def _in_brackets(text: str) -> Unit | None:
+    return Unit(text, VOLTAGE) if text in _PREFIXES else as_unit(text)
+
+
+def _without_units(name: str, units: list[Unit]) -> str:
+    known = {unit.text for unit in units}
+    return " ".join(word for word in words_of(_CONDITION.sub(" ", name)) if word not in known)
 
 
 def _probed(probe: re.Match[str]) -> str:
@@ -110,6 +121,7 @@ def _named(word: str) -> Measure | None:
 def _suggested(name: str) -> Measure | None:
     """The last noun counts, as in `phase detector output`; but an `output current` or a `current output` is one."""
     named = [measure for word in words_of(name) if (measure := _named(word))]
+    named = [measure for measure in named if measure is not COUNT] or named  # a phase step is a phase
     return CURRENT if CURRENT in named else named[-1] if named else None
 
 

@@ -107,7 +107,8 @@ class LoopTable:
 
     def _numbers(self, name: str, cells: Sequence[str], units: list[tuple[int, str]], mark: str) -> Any:
         """`units` are each block's size and its unit."""
-        values, faults, start = np.empty(len(cells)), {}, 0
+        values, start = np.empty(len(cells)), 0
+        faults: dict[int, str] = {}
         for size, unit in units:
             block = slice(start, start + size)
             values[block], bad = read_column(name, cells[block], NUMBERS[name].kind, unit, mark)

@@ -25,9 +25,9 @@ def _measure(noun: str, kind: Kind, names: str, unmistakable: str = "(?!)") -> M
     return Measure(noun, kind, re.compile(names), re.compile(unmistakable))
 
 
-_LOOKALIKES = {"Ua", "Ui", "a", "fa", "ta", "Ta", "Ts", "Fs", "TV", "PV", "pv", "gs"}  # symbols, such as Ua for Vout
+_LOOKALIKES = {"Ua", "Ui", "a", "fa", "ta", "Ta", "Ts", "Fs", "TV", "PV", "pv", "Vdc"}  # symbols, such as Ua for Vout
 _HALF_TURNS = [form.format(pi) for pi in ("pi", "π") for form in ("{}", "{}rad", "rad/{}", "x{}", "×{}", "/{}")]
-_TURNS = ["ui", "cycle", "cycles", "cyc", "turn", "turns", "rev", *("2" + pi for pi in ("pi", "π", "pirad", "πrad"))]
+_TURNS = ["ui", "cycle", "cycles", "cyc", "turns", "rev", *("2" + pi for pi in ("pi", "π", "pirad", "πrad"))]
 _ANGLES = {
     **units.ANGLE.units,
     **dict.fromkeys(("grad", "degs", "degr", "o"), units.ANGLE.units["deg"]),  # Grad is German, and º comes as o
@@ -45,9 +45,9 @@ PHASE = _measure(
 TIME = _measure("a time", units.TIME, r"t|td|times?|timestamp|tdelay|delay|skew|zeit|temps|seconds?", r"[pnµμm]s(ec)?")
 VOLTAGE = _measure(
     "a voltage",
-    units.VOLTAGE,
+    Kind("a voltage", "2.5V", {"v": 1.0, "vdc": 1.0}, mega=False),
     r"[vu]|[vu](out|o|pd|d|a|avg|dc|err|ctrl|c|tune)|volt\w*|out(put)?|values?|signal|amplitude|ch\d?|\w*spannung",
-    r"(?i)[uµμm]v|(milli|micro)?volts?",
+    r"(?i)[uµμm]v(dc)?|(milli|micro)?volts?",
 )
 CURRENT = _measure(
     "a current",

@@ -46,7 +46,8 @@ class Blocks:
     def __iter__(self) -> Iterator[tuple[slice, Units]]:
         """The places of each block's rows, and its units."""
         above = list(filter(self._gives_units, self.table.above[-_ROWS_ABOVE:]))
-        headings, units, start = [*above, self.table.header], {}, 0
+        headings, start = [*above, self.table.header], 0
+        units: Units = {}
         notes = [record for record in self.table.above if record not in above] + self.table.comments[:_MOST_NOTES]
         for place in [*self._text_rows(), len(self.table.rows)]:
             record = self._record(place) if place < len(self.table.rows) else None

@@ -75,6 +75,8 @@ READABLE = {
     "over pi, in radians": "θ/π [rad],V (mV)\n" + rows("{pi},{mv}"),
     "names with spaces": "Phase error (deg)   Detector output (mV)\n" + rows("{deg:8.1f}   {mv:12.4f}"),
     "a condition in a name": "phase [deg],Vout at 25 °C and 3300 mV\n" + rows("{deg},{v}"),
+    "a comment like a heading": "# detector phase\n" + rows("{rad} {v}"),
+    "a prefix alone": "phase step [deg],v [m]\n" + rows("{deg},{mv}"),
     "value first": "Phase detector output,phase\n" + rows("{v},{rad}"),
     "descending": "phase [deg],v\n" + rows("{deg},{v}", DEGREES[::-1]),
     "time beside the phase": "time,phase [deg],Vdd,V(out)\n" + rows("{t},{deg},3.3,{v}"),
@@ -105,6 +107,8 @@ DOUBTFUL = {
     "a current in a comment": ("# output in uA\n" + rows("{rad} {ua}"), "a current", {"units": "rad 5 kOhm"}),
     "a current in the cells": (rows("{rad} {ua:.4f}uA"), "is a current", {"units": "5kΩ"}),
     "a factor": ("phase,Vout x1000\n" + rows("{rad},{mv}"), "x1000", {"units": "mV"}),
+    "a factor in a comment": ("# all values multiplied by 1000\n" + rows("{rad},{mv}"), "scaled", {"units": "rad mV"}),
+    "nearly a unit": ("phase,v\nrad,mVpp\n" + rows("{rad},{mv}"), "mVpp", {"units": "mV"}),
     "an unknown unit": ("phase,v [LSB]\n" + rows("{rad},{mv}"), "LSB", {"units": "mV"}),
     "two units": ("phase,v [V]\nrad,mV\n" + rows("{rad},{mv}"), "both V and mV", {"units": "mV"}),
     "a comment against a header": ("# output in mV\nphase,v [V]\n" + rows("{rad},{v}"), "mV", {"units": "V"}),
@@ -137,9 +141,10 @@ def test_a_doubt_is_refused_with_the_flag_that_settles_it(name, tmp_path):
         ("deg,v\n" + rows("{deg},{v}", np.arange(0, 721, 15), lambda x: np.sin(1.2 * x)), "not periodic"),
         (rows("{deg},{v}", np.linspace(0, 1000, 2001), lambda x: np.sin(0.36 * x)), "not periodic"),
         (rows("{rad},1"), "do not vary"),
+        (rows("{deg},{v}", np.linspace(0, 6, 25), lambda x: np.cos(60 * x)), "spans 6 and has no unit"),
         ("0,1\n" * 50_000 + "1," * 50_000, "row 50001.*limit of 1,000 cells"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_what_no_flag_settles(text, cause, tmp_path):
     with pytest.raises(ValueError, match=cause):

@@ -7,7 +7,16 @@ import pytest
 
 from pllsweep.engine.definition import Sweep
 
-FILE = '[loop]\nfilter = "pi"\ndetector = "sin"\n{loop}\ntau2 = 0\n[axes]\nkvco = {axis}\n[compute]\nquantities = ["lock_in"]\n'
+FILE = """[loop]
+filter = "pi"
+detector = "sin"
+{loop}
+tau2 = 0
+[axes]
+kvco = {axis}
+[compute]
+quantities = ["lock_in"]
+"""
 
 
 @pytest.mark.parametrize(
