@@ -1,5 +1,6 @@
 """Reading a sweep file: TOML, mended where a slip has one possible meaning, and refused where a number has two."""
 
+import contextlib
 import logging
 import re
 import tomllib
@@ -13,7 +14,7 @@ from ..files.numbers import NUMBER, decimal_mark_of, is_ambiguous, plain_number
 from ..files.refusal import Refusal, naming
 from ..model.parameters import plain_name
 from .toml_mending import Mends, mended
-from .toml_tokens import Role, Token, tokens_of
+from .toml_tokens import Brackets, Role, Token, tokens_of
 from .vocabulary import DETECTOR_FILE, LISTS, NUMBERS, OPTIONS, STEP
 
 MAX_BYTES = 4_000_000
@@ -21,8 +22,11 @@ MAX_DOTS = 1000  # in all keys together, since tomllib's time and memory grow wi
 
 _QUANTITY = re.compile(rf"\s*+({NUMBER})(\D*)")
 _SPACE_IN_A_NUMBER = re.compile(r"\d[ \t]+[+-]?\.?\d")
+_SURELY_GROUPED = re.compile(r"\d 0\d\d(?!\d)")
+_TWO_WHOLE_NUMBERS = re.compile(r"[+-]?\d+,\d+")
+_TERMS = NUMBERS | STEP | OPTIONS
 _NOT_ONE_NUMBER = (*LISTS, "detector_file", *(name for name in DETECTOR_FILE if name != "detector_offset"))
-_LISTED = 5
+_LISTED, _MOST_REMARKS = 5, 20
 
 Tables = dict[str, Any]
 
@@ -35,42 +39,40 @@ class SweepFile:
     remarks: list[str]
 
     def announce(self) -> None:
-        for remark in self.remarks:
+        for remark in self.remarks[:_MOST_REMARKS]:
             logging.getLogger("pllsweep").warning("%s: %s", self.path, remark)
 
 
 def read_sweep_file(path: Path) -> SweepFile:
     text = as_text(path, read_bytes(path, MAX_BYTES))
     with naming(path):
-        try:
-            tables, tokens, mends = _parsed(text)
-            remarks = [f"{what}, on {_lines(lines)}" for what, lines in mends.items()]
-            _refuse_spaces_in_lists(tokens)
-            _refuse_units_in_comments(tokens)
-            remarks += _doubts_about_commas(tokens)
-            tables = _with_thousands_settled(tables, remarks)
-        except RecursionError:
-            raise ValueError(f"{path} is nested too deeply to be a sweep file") from None
-        except Refusal:
-            raise
-        except ValueError as fault:  # tomllib's own, or Python's for a number with thousands of digits
-            raise ValueError(f"{path} is not valid TOML: {fault}; correct that line") from None
+        tables, tokens, mends = _parsed(text)
+        _refuse_spaces_in_lists(tokens)
+        _refuse_units_in_comments(tokens)
+        remarks = [f"{what}, on {_lines(lines)}" for what, lines in mends.items()]
+        remarks += _doubts_about_commas(tokens)
+        tables = _with_thousands_settled(tables, remarks)
     return SweepFile(path, text, tables, remarks)
 
 
 def _parsed(text: str) -> tuple[Tables, list[Token], Mends]:
+    """Valid TOML is never mended."""
+    tokens = _within_limits(text)
+    with contextlib.suppress(ValueError, RecursionError):
+        return tomllib.loads(text), tokens, {}
+    text, mends = mended(text)
+    tokens = _within_limits(text)
     try:
-        return *_parsed_as_it_is(text), {}
-    except tomllib.TOMLDecodeError:
-        text, mends = mended(text)
-        return *_parsed_as_it_is(text), mends
+        return tomllib.loads(text), tokens, mends
+    except (ValueError, RecursionError) as fault:
+        raise Refusal(f"it is not valid TOML: {fault}; correct that line") from None
 
 
-def _parsed_as_it_is(text: str) -> tuple[Tables, list[Token]]:
+def _within_limits(text: str) -> list[Token]:
     tokens = list(tokens_of(text))
     if sum(token.text.count(".") for token in tokens if token.role is Role.KEY) > MAX_DOTS:
         raise Refusal(f"its keys have more than the limit of {MAX_DOTS:,} dots; a sweep's keys need none")
-    return tomllib.loads(text), tokens
+    return tokens
 
 
 def _lines(numbers: list[int]) -> str:
@@ -79,50 +81,50 @@ def _lines(numbers: list[int]) -> str:
     return f"line{'s' * (len(distinct) > 1)} {', '.join(map(str, distinct[:_LISTED]))}{more}"
 
 
+def _lists(tokens: list[Token]) -> Iterator[tuple[Token, list[str]]]:
+    """The first entry and all the entries of each list of single values."""
+    firsts: dict[Brackets, Token] = {}
+    for token in tokens:
+        if token.role in (Role.BARE, Role.STRING) and token.within and token.within.is_list:
+            firsts.setdefault(token.within, token)
+    for brackets, first in firsts.items():
+        if plain_name(first.key) not in ("a", "detector_columns"):  # a matrix may have a string for each row
+            yield first, brackets.entries
+
+
 def _refuse_spaces_in_lists(tokens: list[Token]) -> None:
     """[100 200 300] is three numbers or one. Only a group with a leading zero, as in [1 000, 1 500], tells."""
-    proven = {
-        id(token.within) for token in tokens if token.role is Role.STRING and re.search(r"\d 0\d\d\b", token.text)
-    }
-    for token in tokens:
-        in_a_list = token.role is Role.STRING and token.within is not None and token.within.is_list
-        is_words = plain_name(token.key) in ("a", "detector_columns")  # a matrix has a string for each row
-        if in_a_list and not is_words and id(token.within) not in proven and _SPACE_IN_A_NUMBER.search(token.text):
+    for first, entries in _lists(tokens):
+        spaced = list(filter(_SPACE_IN_A_NUMBER.search, entries))
+        if spaced and not any(map(_SURELY_GROUPED.search, spaced)) and plain_name(first.key) not in DETECTOR_FILE:
             raise Refusal(
-                f"line {token.line}: {token.text:.40} may be one number or several; "
+                f"line {first.line}: {spaced[0]:.40} may be one number or several; "
                 "put commas between numbers, and no space inside one"
             )
 
 
 def _refuse_units_in_comments(tokens: list[Token]) -> None:
     """`tau1 = 63.3  # ms` would be read as seconds."""
-    terms = NUMBERS | STEP | OPTIONS
-    with_bare_numbers = {token.line for token in tokens if token.role is Role.BARE and token.within is None}
-    with_bare_numbers |= {token.line for token in tokens if token.role is Role.BARE} - {
-        token.line for token in tokens if token.role is Role.STRING and token.text[1:2].isdigit()
-    }
-    for token in tokens:
-        if (
-            token.role is Role.COMMENT
-            and token.line in with_bare_numbers
-            and (term := terms.get(plain_name(token.key)))
-        ):
-            unit = token.text.strip("#[]() \t").rpartition(" in ")[2].removeprefix("in ")
-            if term.kind.has_unit(unit) and term.kind.size_of(unit) != 1:
-                raise Refusal(
-                    f"line {token.line}: the comment says {unit}, but a bare {token.key} is in {term.units}; "
-                    f'put the unit with the number, as in "1 {unit}", or take it out of the comment'
-                )
+    bare = {token.line for token in tokens if token.role is Role.BARE}
+    with_units = {token.line for token in tokens if token.role is Role.STRING and token.text[1:2].isdigit()}
+    for comment in (token for token in tokens if token.role is Role.COMMENT):
+        term = _TERMS.get(plain_name(comment.key))
+        if not term or comment.line not in bare or comment.line in with_units:
+            continue
+        unit = f" {comment.text.strip('#[]() ')}".rpartition(" in ")[2].strip()
+        if term.kind.has_unit(unit) and term.kind.size_of(unit) != 1:
+            raise Refusal(
+                f"line {comment.line}: the comment says {unit}, but a bare {comment.key} is in {term.units}; "
+                f'put the unit with the number, as in "1 {unit}", or take it out of the comment'
+            )
 
 
 def _doubts_about_commas(tokens: list[Token]) -> Iterator[str]:
-    """[0,5, 1,5] is valid TOML for four numbers, and is read so, but it looks like two."""
-    lists = {id(token.within): token for token in tokens if token.role is Role.BARE and token.within}
-    for token in list(lists.values())[:1000]:
-        entries = token.within.entries if token.within else []
-        pairs = [entry for entry in entries if re.fullmatch(r"[+-]?\d+,\d+", entry)]
-        if pairs and (len(entries) > 1 or pairs[0].startswith("0,")) and plain_name(token.key) not in _NOT_ONE_NUMBER:
-            yield f"line {token.line}: {pairs[0]} is read as two numbers; if it is one, write a decimal point"
+    """[0,5] and [1,5, 2,5] are valid TOML, and are read as that, but they look like decimal commas."""
+    for first, entries in _lists(tokens):
+        pairs = list(filter(_TWO_WHOLE_NUMBERS.fullmatch, entries))
+        if pairs and (len(entries) > 1 or pairs[0].startswith("0,")) and plain_name(first.key) not in LISTS:
+            yield f"line {first.line}: {pairs[0]} is read as two numbers; if it is one, write a decimal point"
 
 
 def _with_thousands_settled(tables: Tables, remarks: list[str]) -> Tables:
@@ -151,8 +153,10 @@ def _with_thousands_settled(tables: Tables, remarks: list[str]) -> Tables:
             remarks.append(f"{value} is read as {float(plain):g}{unit}")
         return f"{plain}e0{unit}"  # with an exponent, it can be read in no other way
 
-    _mapped(note_its_mark, tables)
-    return _mapped(settled, tables)
+    try:
+        return _mapped(settled, _mapped(note_its_mark, tables))
+    except RecursionError:  # a dotted key nests its tables
+        raise Refusal("it is nested too deeply to be a sweep file") from None
 
 
 def _mapped(change: Callable[[object], object], value: Any) -> Any:

@@ -48,12 +48,13 @@ class Blocks:
         above = list(filter(self._gives_units, self.table.above[-_ROWS_ABOVE:]))
         headings, start = [*above, self.table.header], 0
         units: Units = {}
-        notes = [record for record in self.table.above if record not in above] + self.table.comments[:_MOST_NOTES]
+        notes = [record for record in self.table.above if record not in above] + self.table.comments
         for place in [*self._text_rows(), len(self.table.rows)]:
             record = self._record(place) if place < len(self.table.rows) else None
             under_a_heading = place == start
             if record and not self._is_heading(record, under_a_heading):
-                notes += [record] * (len(self._cells(record)) < len(self.quantities) and len(notes) < _MOST_NOTES)
+                if not any(map(is_number, record[1])):
+                    notes.append(record)
                 continue
             if not under_a_heading:
                 units = self._units_of(headings, units)
@@ -61,7 +62,7 @@ class Blocks:
                 headings = []
             headings += [record] if record else []
             start = place + 1
-        for note in notes:
+        for note in notes[:_MOST_NOTES]:
             self._heed(note, units)
 
     def _record(self, place: int) -> Record:
@@ -131,7 +132,7 @@ class Blocks:
                 if unit and i in units:
                     unit = _reconciled(self.quantities[i], units[i], unit, record[0])
                 units |= {i: unit} if unit else {}
-        lost = [i for i in before if i not in units and _size(self.quantities[i].kind, before[i]) != 1]
+        lost = [i for i in before if i not in units and self.quantities[i].kind.size_of(before[i]) != 1]
         if lost and all(record[1] == self.table.header[1] for record in headings):  # as at the top of each page
             self.remarks.append(f"row {headings[0][0]} repeats the header without units, so those above it still hold")
             return before
@@ -144,16 +145,16 @@ class Blocks:
         """A title such as `all times in ms` is not obeyed, but neither is it passed over."""
         text = " ".join(note[1])
         bare = {i: quantity for i, quantity in self.quantities.items() if i not in units}
-        for mention in mentions_in(text):
-            for i, (name, kind) in ((i, (quantity.name, quantity.kind)) for i, quantity in bare.items()):
-                if not (mention.is_introduced and kind.has_unit(mention.word) and _size(kind, mention.word) != 1):
+        for unit in {mention.word: None for mention in mentions_in(text) if mention.is_introduced}:
+            for i, quantity in bare.items():
+                would_change = quantity.kind.has_unit(unit) and quantity.kind.size_of(unit) != 1
+                if not (would_change and any(cell[-1:].isdigit() for cell in self.table.columns[i])):
                     continue
-                if any(cell[-1:].isdigit() for cell in self.table.columns[i][:100]):
-                    doubt = f"it speaks of {mention.word}, but the column {name} has no unit"
-                    remedy = f"if that is its unit, head it '{name} [{mention.word}]'"
-                    if name in text.lower() or _ABOUT_ALL.search(text):
-                        raise Refusal(f"{doubt}; {remedy}, and otherwise give it the unit that it has", note[0])
-                    self.remarks.append(f"row {note[0]}: {doubt}; {remedy}")
+                doubt = f"it speaks of {unit}, but the column {quantity.name} has no unit"
+                remedy = f"if that is its unit, head it '{quantity.name} [{unit}]'"
+                if quantity.name in re.split(r"\W", text.lower()) or _ABOUT_ALL.search(text):
+                    raise Refusal(f"{doubt}; {remedy}, and otherwise give it the unit that it has", note[0])
+                self.remarks.append(f"row {note[0]}: {doubt}; {remedy}")
 
 
 def with_own_units(cells: Sequence[str], units: Sequence[str]) -> list[str]:
@@ -169,18 +170,11 @@ def _bare(cell: str) -> str:
     return cell[1:-1].strip() if cell[:1] + cell[-1:] in ("[]", "()") else cell
 
 
-def _size(kind: Kind, unit: str) -> float | None:
-    try:
-        return kind.size_of(unit)
-    except ValueError:  # ambiguous, which reading its column will say
-        return None
-
-
 def _unit_in(cell: str, kind: Kind) -> str:
     """A cell that is a unit or a prefix, or the unit in a description such as `time constant in ms`."""
     if (whole := _bare(cell)) in _NO_UNIT or len(cell) > LONGEST_HEADER:
         return ""
-    is_prefix = whole.isalpha() and whole not in ("N", "P", "G") and _size(kind, whole)  # those are symbols
+    is_prefix = whole.isalpha() and whole not in ("N", "P", "G") and kind.size_of(whole)  # those are symbols
     if kind.has_unit(whole) or is_prefix:
         return whole
     parts = ("".join(groups) for groups in _IN_A_DESCRIPTION.findall(cell))
@@ -190,7 +184,7 @@ def _unit_in(cell: str, kind: Kind) -> str:
 def _reconciled(quantity: Quantity, first: str, second: str, row: int) -> str:
     """Two rows must agree, except that a prefix alone goes with a unit that has none."""
     kind = quantity.kind
-    if _size(kind, first) == _size(kind, second):
+    if kind.size_of(first) == kind.size_of(second):
         return second
     for prefix, unit in ((first, second), (second, first)):
         if not kind.has_unit(prefix) and kind.has_unit(prefix + unit):

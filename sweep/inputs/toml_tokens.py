@@ -4,6 +4,11 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from typing import NamedTuple
+
+from ..files.refusal import Refusal
+
+_DEEPEST = 20  # a matrix needs 2, and tomllib recurses
 
 _PIECE = re.compile(
     r'''
@@ -25,7 +30,7 @@ class Role(Enum):
     MARK = auto()  # punctuation and space
 
 
-@dataclass
+@dataclass(eq=False)
 class Brackets:
     """One list or inline table."""
 
@@ -34,8 +39,7 @@ class Brackets:
     entries: list[str] = field(default_factory=list)
 
 
-@dataclass(frozen=True, slots=True)
-class Token:
+class Token(NamedTuple):
     """`key` is that of the statement that it is part of, and `within` its innermost brackets."""
 
     text: str
@@ -67,6 +71,8 @@ def tokens_of(text: str) -> Iterator[Token]:
         elif word in ("[", "{") and in_value:
             stack.append(Brackets(is_list=word == "["))
             in_value = word == "["
+            if len(stack) > _DEEPEST:
+                raise Refusal(f"line {line} is nested too deeply for a sweep file; check its brackets")
         elif word in ("]", "}") and within:
             stack.pop()
             in_value = True

@@ -53,8 +53,11 @@ class Kind:
             return True
 
     def size_of(self, unit: str) -> float | None:
-        """What one of a unit, or of a prefix alone, is in SI units."""
-        found = self.read(unit)
+        """What one of a unit, or of a prefix alone, is in SI units. None if it is neither, or is ambiguous."""
+        try:
+            found = _read(self, unit)
+        except ValueError:
+            return None
         return None if found is None else 10.0 ** found[0] * (found[1] or 1)
 
     def _power(self, prefix: str, unit: str) -> int:

@@ -78,7 +78,9 @@ def overview(data: xr.Dataset, variable: str, select: Mapping[str, float]) -> Fi
             if test(array).any()
         ]
         if blanks:
-            figure.legend(handles=[Patch(color=_BLANK, label=", or ".join(blanks))], loc="outside lower center")
+            handles.append(Patch(color=_BLANK, label=", or ".join(blanks)))
+        if handles:
+            figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
     elif handles:
         figure.legend(handles=handles, loc="outside right center")
     figure.suptitle(array.long_name[0].upper() + array.long_name[1:], fontsize=10)
