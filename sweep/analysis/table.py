@@ -12,7 +12,6 @@ from ..files.csv_output import write_rows
 from ..files.output import require_safe
 from ..inputs.loop_table import LoopTable
 from ..inputs.statement import build_loop, read_values
-from ..inputs.vocabulary import DETECTOR_FILE
 from ..kernels.arrays import Array, blocks
 from ..kernels.codes import Status
 from ..model.parameters import plain_name
@@ -44,7 +43,7 @@ def tabulate(
     results = {name: VARIABLES[name].blank(size) for name in variables_of(*names)}
     for rows, values in designs.groups():
         try:
-            _compute(rows, _stated(shared, values), names, quantities is None, options, results)
+            _compute(rows, designs.with_shared(values, shared), names, quantities is None, options, results)
         except ValueError as fault:
             designs.faults |= dict.fromkeys(rows.tolist(), str(fault))
     unexplained = [
@@ -56,7 +55,7 @@ def tabulate(
         designs.faults[row] = "these numbers are not a possible loop"
         try:
             if count < _EXPLAINED:
-                build_loop(**_stated(shared, designs.row(row)))
+                build_loop(**designs.with_shared(designs.row(row), shared))
         except ValueError as fault:
             designs.faults[row] = str(fault)
     if len(designs.faults) == size:
@@ -78,12 +77,6 @@ def tabulate(
         for block in blocks(size):
             write_rows(file, [cells[block] for _, cells in columns])
     return designs
-
-
-def _stated(shared: Arrays, own: Arrays) -> Arrays:
-    """A row's loop. How to read a detector file is nothing to a row that has none."""
-    stated = {**shared, **own}
-    return {name: value for name, value in stated.items() if name not in DETECTOR_FILE or "detector_file" in stated}
 
 
 def _compute(

@@ -14,7 +14,7 @@ _COMMENT = re.compile(r'"?(#(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?)|[*;%!]|//)')  
 _MARKS = '#*;%!/" \t'
 _LATE_COMMENT = re.compile(
     r"""
-    \#(?![A-Z/0]{3,5}[!?]|N/A) | //
+    \#(?![A-Z/0]{3,5}[!?]|N/A|(?<=\d\#)\d) | //
     | (?<=\s)\*(?=\s{0,9}[^\W\d])        # but not a product
     | ;(?![;\s"]{0,30}[+\-−]?[.,]?\d)    # but not between two numbers
     """,

@@ -15,7 +15,7 @@ from .sheets import decimal_mark, read_sheet
 MAX_COLUMNS = 1000
 _MOST_CELLS = 5_000_000
 _HEADING_ROWS = 4  # names, units and descriptions stand this near to the numbers
-_LABEL = re.compile(r"(?i)(?!error|none|null|value!)[^\W\d_]{4}")  # a word, and not one for a missing number
+_LABEL = re.compile(r"(?i)(?!error|none|null|#|\d).{0,40}?[^\W\d_]{4}")  # a word, and not one for a missing number
 _NEW_RUN = re.compile(r"(?i)step information")  # as LTspice heads each run of a stepped simulation
 
 
@@ -47,7 +47,7 @@ def read_number_table(path: Path, most_bytes: int, most_rows: int) -> NumberTabl
     if wide := next((line for line in lines if len(line.cells) > MAX_COLUMNS), None):
         raise Refusal(f"it has more than the limit of {MAX_COLUMNS:,} cells; put each sample in a row", wide.row)
     numeric = _numeric_columns([line for line in lines if line.has_numbers])
-    first, last = _extent(lines, numeric)
+    first, last = _extent(lines, numeric, delimiter)
     above, width = lines[:first], numeric[-1] + 1
     repeated = {line.text for line in above}
 
@@ -92,18 +92,19 @@ def _numeric_columns(lines: list[Line]) -> list[int]:
     return numeric
 
 
-def _extent(lines: list[Line], numeric: list[int]) -> tuple[int, int]:
+def _extent(lines: list[Line], numeric: list[int], delimiter: str) -> tuple[int, int]:
     """The places of the first and the last row of samples. A bad row at either end counts, so that it is reported."""
 
     def is_sample(line: Line) -> bool:
         cells = [line.cell(i) for i in numeric]
-        return any(map(is_number, cells)) and (is_number(cells[0]) or not _LABEL.search(cells[0]))
+        return any(map(is_number, cells)) and (is_number(cells[0]) or not _LABEL.match(cells[0]))
 
     places = range(len(lines))
     whole = (place for place in places if all(is_number(lines[place].cell(i)) for i in numeric))
     if (first := next(whole, None)) is None:
         raise Refusal("it has no row with a number in each of its columns")
-    while first and is_sample(lines[first - 1]) and len(lines[first - 1].cells) > 1:
+    fewest_cells = 2 if delimiter == " " else 1  # such a file may open with the number of its rows
+    while first and is_sample(lines[first - 1]) and len(lines[first - 1].cells) >= fewest_cells:
         first -= 1
     last = next(place for place in reversed(places) if place <= first or is_sample(lines[place]))
     return first + _is_pandas_header(lines[first : last + 1]), last

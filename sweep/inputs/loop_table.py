@@ -1,6 +1,7 @@
 """A table of designs, read in: one loop in each row."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -53,9 +54,7 @@ class LoopTable:
         """Each column's parameter, if it is one, and the unit in its header."""
         headers = table.header[1]
         names = list(map(read_header, headers))
-        own = [name for name, _ in names if name]
-        if twice := [name for name in own if own.count(name) > 1 and name not in DETECTOR_FILE]:
-            raise Refusal(f"it has two columns for {twice[0]}; keep one")
+        own = {name for name, _ in names if name}
         for i, header in enumerate(headers):
             name, unit = names[i]
             if name in DETECTOR_FILE:
@@ -65,10 +64,12 @@ class LoopTable:
             elif name is None:
                 refuse_charge_pump(split_header(header, lambda _: None)[0])
                 names[i] = self._nearly_a_parameter(header, own, shared)
-                own += filter(None, names[i][:1])
+        for name, count in Counter(name for name, _ in names if name).items():
+            if count > 1:
+                raise Refusal(f"it has two columns for {name}; keep one")
         return names
 
-    def _nearly_a_parameter(self, header: str, own: list[str], shared: Collection[str]) -> tuple[str | None, str]:
+    def _nearly_a_parameter(self, header: str, own: set[str], shared: Collection[str]) -> tuple[str | None, str]:
         name, unit = adopted(header, [*own, *shared])
         if name and name not in own:
             self.remarks.append(f"the column {header!r} is read as {name}; call it '{name}{f' [{unit}]' * bool(unit)}'")
@@ -138,6 +139,13 @@ class LoopTable:
                 first = self.row(places[0])
                 varying = (name for name, value in first.items() if name in NUMBERS and (name, value) != ("tau3", 0))
                 yield places, first | {name: self.parameters[name][places] for name in varying}
+
+    def with_shared(self, own: Mapping[str, Any], shared: Mapping[str, Any]) -> dict[str, Any]:
+        """A row's loop. How to read the other rows' detector files is nothing to a row that has none."""
+        stated = {**shared, **own}
+        if "detector_file" in self.parameters and "detector_file" not in stated:
+            return {name: value for name, value in stated.items() if name not in DETECTOR_FILE}
+        return stated
 
     def row(self, place: int) -> dict[str, Any]:
         """One row's parameters, without its empty cells."""

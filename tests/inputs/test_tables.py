@@ -1,5 +1,6 @@
 """Tables of designs whose units, blocks and names are laid out in many ways, in text and in workbooks."""
 
+import csv
 import datetime
 import math
 import zipfile
@@ -223,3 +224,14 @@ def test_a_detector_in_a_workbook(tmp_path):
     path = book(tmp_path / "pd.xlsx", ["phase", "out"], ["deg", "mV"], [-90, -1.125], [90, 1.125], [270, -1.125])
     detector = pll.Tabulated.from_file(path)
     assert (detector.phase[1], detector.value[1]) == pytest.approx((math.pi / 2, 1.125e-3))
+
+
+def test_a_setting_for_detector_files_holds_for_the_rows_that_have_one(cli, refused):
+    Path("pd.csv").write_text("-90,0\n90,2\n270,0")
+    Path("in.csv").write_text("detector,detector_file,tau2\ntri,,1\n,pd.csv,1")
+    flags = "ranges --out out.csv --filter pi --kvco 1 --tau1 1 --detector-offset mid --table"
+    outcome = cli(f"{flags} in.csv")
+    first, second = (float(row["lock_in"]) for row in csv.DictReader(Path("out.csv").read_text().splitlines()))
+    assert first == pytest.approx(second) and "1 V, is subtracted" in outcome.err
+    Path("in.csv").write_text("detector,tau2\ntri,1")
+    refused(f"{flags} in.csv", "detector_offset would conflict")
