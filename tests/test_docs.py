@@ -38,7 +38,7 @@ def test_a_page(page, cli):
 def test_the_examples_in_the_help(cli):
     (table,) = [
         body
-        for _, word, body in BLOCK.findall((ROOT / "docs" / "designers.md").read_text(encoding="utf-8"))
+        for _, word, body in BLOCK.findall((ROOT / "docs" / "files.md").read_text(encoding="utf-8"))
         if word == "designs.csv"
     ]
     Path("designs.csv").write_text(table)
