@@ -25,7 +25,7 @@ Floats = NDArray[np.float64]
 
 _TINY = {"f": "e-15", "a": "e-18", "z": "e-21", "y": "e-24"}  # Cadence writes a rounded zero with these
 _ABOUT_THE_DATA = re.compile(r"[xy]|col(umn)?s?\d?|data|all|values?|output|axis|horizontal|vertical")
-_SCALED = re.compile(
+_SCALED = re.compile(  # "scale: 1e-3", "values multiplied by 1000", "1000*v"
     r"(?i)(^(y.?)?(scale|scale.factor|multiplier)\W+|\b(values?|output|data)\W+(are )?([x×]|times|\w+ed by)\s?)"
     r"(10|1e|0[.,]0*1\b)|\b10+\s?\*\s?[a-z]"
 )

@@ -15,6 +15,7 @@ from .periods import folded, is_one_period, periods_in_a_turn, repeats_early
 
 _DEGREE = math.tau / 360
 _MOST_PERIODS = {"nothing": 8, "file": 16, "user": math.inf}  # in 2π, by who gave the phase's unit; 8-PSK has 8
+_SURE_PERIODS, _FOLDED_PERIODS = 2, 8  # likewise: those that need no unit or close fit, and those that are averaged
 _BARELY, _LOPSIDED = 0.05, 0.2  # the share of its swing that a curve has on one side of zero
 _FIT = 2e-3  # how nearly a phase with no unit must span 2π/k; 3.14 does
 _ASK_UNITS = f"give its unit with {FLAGS}-units, such as deg, UI or pi, or the time of one turn, such as 1ms"
@@ -57,7 +58,7 @@ class Samples:
             if self.unit_from == "nothing" and not self._fits_radians():
                 raise Refusal(f"{spans}, and in radians that is not a detector's period; {_ASK_UNITS}")
             return
-        for repeats in (1, 2) if self.unit_from == "nothing" else range(1, 9):
+        for repeats in range(1, 1 + (_SURE_PERIODS if self.unit_from == "nothing" else _FOLDED_PERIODS)):
             period = math.tau / repeats
             if found := folded(self.phase, self.value, period, surely=repeats == 1 and self.unit_from != "nothing"):
                 self.phase, self.value, scatter = found
@@ -76,7 +77,7 @@ class Samples:
         lacks_one_step = bool(np.any(np.abs(lengths * repeats / math.tau - 1) < _FIT))
         ends_as_it_starts = abs(self.value[-1] - self.value[0]) < _FIT * np.ptp(self.value)
         is_whole_in_other_units = repeats_early(self.value) or (ends_as_it_starts and span == round(span))
-        return not is_whole_in_other_units and (repeats <= 2 or lacks_one_step)
+        return not is_whole_in_other_units and (repeats <= _SURE_PERIODS or lacks_one_step)
 
     def _why_not_periodic(self, span: float) -> str:
         first, last = self.value[[0, -1]]

@@ -8,22 +8,27 @@ from .measures import COUNT, CURRENT, MEASURES, PHASE, VOLTAGE, Measure
 from .units import LONGEST_HEADER
 
 _WORD = re.compile(r"°|[^\W\d_]+\d*")
-_CAMEL_HUMP = re.compile(r"(?<=[a-z]{2})(?=[muµ]V$|[A-Z][a-z]{2})")
-_BRACKET = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)|\{([^{}]*)\}")
-_PROBE = re.compile(r"(?i)\b(v|v[tsm]|vdc|i|i[tsxbcde]|idc)\(([^()]*)\)")  # SPICE's V(out), Cadence's IT("/R1")
-_FUNCTION = re.compile(r"(?i)\b(?:avg|average|mean|real|re)\((.*)\)")
-_SEPARATOR = re.compile(r"\s(?:in|over|units of)\s|[/,:]")
-_HARMLESS = re.compile(r"(?i)|[-1]|a\.? ?u\.?|arb\b.*|norm\w*|avg|average\w*|mean|dc|measured|simulated|ch\s?\d|.*=.*")
-_FACTOR = re.compile(r"(?i)(?<![a-z])x\s?1[0e]|[×*/]\s?\d|\b1e[+-]?\d|\b10+\s?[\^⁻*×x]")
-_PREFIXED = re.compile(r"^[mµμ]$|\b([mµμu]V|[Mm]illi|[Mm]icro\b)")  # a prefix that is part of no known unit
-_PREFIXES = ("m", "u", "µ", "μ")
-_CONDITION = re.compile(r"(?<![^\W_])\d[\d.V]*+\s?(?!pi|π)(?:°|deg)?[^\W\d_]*")  # the 25 °C of "Vout at 25 °C"
-_AXIS_LETTER = re.compile(r"(?:^|\s)X$")  # Cadence heads both columns with the trace's name, and adds X or Y
+_CAMEL_HUMP = re.compile(r"(?<=[a-z]{2})(?=[muµ]V$|[A-Z][a-z]{2})")  # phaseDeg, VoutmV
 
-_UNIT_IN_PROSE = re.compile(r"(?<![^\W_])(?:2\s?\*?\s?(?=pi|π))?[^\W\d_]+(?:/[^\W\d_]+)*(?![^\W_])|°")
+# The parts of a heading.
+_AXIS_LETTER = re.compile(r"(?:^|\s)X$")  # Cadence heads both columns with the trace's name, and adds X or Y
+_PROBE = re.compile(r"(?i)\b(v|v[tsm]|vdc|i|i[tsxbcde]|idc)\(([^()]*)\)")  # SPICE's V(out), Cadence's IT("/R1")
+_FUNCTION = re.compile(r"(?i)\b(?:avg|average|mean|real|re)\((.*)\)")  # those that keep the unit
+_BRACKET = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)|\{([^{}]*)\}")
+_SEPARATOR = re.compile(r"\s(?:in|over|units of)\s|[/,:]")  # between a name and its unit
+_CONDITION = re.compile(r"(?<![^\W_])\d[\d.V]*+\s?(?!pi|π)(?:°|deg)?[^\W\d_]*")  # the 25 °C of "Vout at 25 °C"
+_PREFIXES = ("m", "u", "µ", "μ")
+
+# What may stand in brackets and change no number; and what changes numbers in a way that is not followed.
+_HARMLESS = re.compile(r"(?i)|[-1]|a\.? ?u\.?|arb\b.*|norm\w*|avg|average\w*|mean|dc|measured|simulated|ch\s?\d|.*=.*")
+_FACTOR = re.compile(r"(?i)(?<![a-z])x\s?1[0e]|[×*/]\s?\d|\b1e[+-]?\d|\b10+\s?[\^⁻*×x]")  # x1000, /2, 1e-3, 10^3
+_STRAY_PREFIX = re.compile(r"^[mµμ]$|\b([mµμu]V|[Mm]illi|[Mm]icro\b)")  # mVpp
+
+# The parts of a comment.
+_UNIT_IN_PROSE = re.compile(r"(?<![^\W_])(?:2\s?\*?\s?(?=pi|π))?[^\W\d_]+(?:/[^\W\d_]+)*(?![^\W_])|°")  # mV, Hz/V, 2pi
 _INTRODUCTION = re.compile(r"(?i)(\bin|\bunits?( of| is| are)?|multiples of|[\[(/])[\s:=,;\"]*$")
 _AFTER_NUMBER = re.compile(r"(?<![^\W\d_])\d[.\s]*$")
-_TEMPERATURE = re.compile(r"(?i)\s?(c|f|celsius)\b")
+_TEMPERATURE = re.compile(r"(?i)\s?(c|f|celsius)\b")  # after deg or °
 _LONGEST_NOTE = 2000
 
 
@@ -60,29 +65,32 @@ class Heading:
             return Heading(strange=text)
         if _AXIS_LETTER.search(text):
             return Heading()
-        name = _PROBE.sub(_probed, _FUNCTION.sub(r"\1", text))
-        if (unit := _final_unit(name)) and not _BRACKET.search(name.removesuffix(unit.text)):
-            return Heading((unit,), _suggested(name.removesuffix(unit.text)))
-        bracketed = ["".join(parts).strip() for parts in _BRACKET.findall(name)]
-        name = _BRACKET.sub(" ", name).strip()
-        units = [unit for part in bracketed if (unit := _in_brackets(part))]
-        doubtful = [part for part in bracketed if not _in_brackets(part) and not _HARMLESS.fullmatch(part)]
-        if divisor := _final_unit(name) if "/" in name else None:  # phase/pi [rad] counts in half turns
+        text = _PROBE.sub(_probed, _FUNCTION.sub(r"\1", text))
+        if (unit := _final_unit(text)) and not _BRACKET.search(name := text.removesuffix(unit.text)):
+            return Heading((unit,), _suggested(name))
+
+        name = _BRACKET.sub(" ", text).strip()
+        bracketed = {part: _in_brackets(part) for part in map(str.strip, map("".join, _BRACKET.findall(text)))}
+        units = [unit for unit in bracketed.values() if unit]
+        if "/" in name and (divisor := _final_unit(name)):  # phase/pi [rad] counts in half turns
             return Heading((divisor, *(unit for unit in units if unit.size != 1)), _suggested(name))
         units += _units_among_words(name)
-        if _FACTOR.search(name) or _PREFIXED.search(_without_units(name, units)):
-            return Heading(tuple(units), _suggested(name), name)
-        strange = [part for part in doubtful if not units or _FACTOR.search(part)]
-        return Heading(tuple(units), _suggested(name), strange[0] if strange else "")
+        others = [part for part, unit in bracketed.items() if not unit]
+        return Heading(tuple(units), _suggested(name), _strange_part(name, others, units))
+
+
+def _strange_part(name: str, bracketed: list[str], units: list[Unit]) -> str:
+    """Beside a unit, words in brackets are remarks. Without one, they may be a unit that is not known."""
+    known = {unit.text for unit in units}
+    other_words = " ".join(word for word in words_of(_CONDITION.sub(" ", name)) if word not in known)
+    if _FACTOR.search(name) or _STRAY_PREFIX.search(other_words):
+        return name
+    doubtful = (part for part in bracketed if not _HARMLESS.fullmatch(part))
+    return next((part for part in doubtful if not units or _FACTOR.search(part)), "")
 
 
 def _in_brackets(text: str) -> Unit | None:
     return Unit(text, VOLTAGE) if text in _PREFIXES else as_unit(text)
-
-
-def _without_units(name: str, units: list[Unit]) -> str:
-    known = {unit.text for unit in units}
-    return " ".join(word for word in words_of(_CONDITION.sub(" ", name)) if word not in known)
 
 
 def _probed(probe: re.Match[str]) -> str:
@@ -90,8 +98,8 @@ def _probed(probe: re.Match[str]) -> str:
     letter, unit = probe[1][0], as_unit(probe[2])
     if unit and unit.measure.names.fullmatch(letter.lower()):
         return probe[0]
-    is_current = letter in "iI"
-    return letter if is_current else f"{letter} {' '.join(w for w in words_of(probe[2]) if _named(w) is PHASE)}"
+    phase_words = [word for word in words_of(probe[2]) if _named(word) is PHASE]  # a node may stand for the phase
+    return letter if letter in "iI" else " ".join([letter, *phase_words])
 
 
 def _final_unit(name: str) -> Unit | None:

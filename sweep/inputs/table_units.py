@@ -3,6 +3,7 @@
 A table may have several blocks, each under its own rows of names and units.
 """
 
+import itertools
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,7 +17,16 @@ from .units import LONGEST_HEADER, Kind
 
 _MAY_BE_TEXT = re.compile(r"^(?:[^\d\n+\-−.,]|1/)", re.MULTILINE)
 _NO_UNIT = ("", "-", "–", "—", "1")
-_IN_A_DESCRIPTION = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)|(?:\bin |, ?)(\S+)|\s(\S{2,})$")
+_PHRASE = re.compile(r"(?![=#]).*[^\W\d]{4}")  # it has a word, and is no formula or error of a spreadsheet
+_IN_A_DESCRIPTION = re.compile(
+    r"""
+      \[ ([^\[\]]*) \]
+    | \( ((?: [^()] | \([^()]*\) )*) \)
+    | (?: \bin\s | ,\s? ) (\S+)
+    | (?<!\d) \s (\S{2,}) $    # the last word, unless it belongs to a number
+    """,
+    re.VERBOSE,
+)
 _ABOUT_ALL = re.compile(r"(?i)\b(units?|all|values|times?|constants|gains?|resist\w+|capacit\w+)\b")
 _MOST_NOTES = 1000
 _ROWS_ABOVE = 6  # in which units are looked for
@@ -46,24 +56,24 @@ class Blocks:
     def __iter__(self) -> Iterator[tuple[slice, Units]]:
         """The places of each block's rows, and its units."""
         above = list(filter(self._gives_units, self.table.above[-_ROWS_ABOVE:]))
-        headings, start = [*above, self.table.header], 0
-        units: Units = {}
         notes = [record for record in self.table.above if record not in above] + self.table.comments
-        for place in [*self._text_rows(), len(self.table.rows)]:
-            record = self._record(place) if place < len(self.table.rows) else None
-            under_a_heading = place == start
-            if record and not self._is_heading(record, under_a_heading):
-                if not any(map(is_number, record[1])):
-                    notes.append(record)
-                continue
-            if not under_a_heading:
-                units = self._units_of(headings, units)
-                yield slice(start, place), units
-                headings = []
-            headings += [record] if record else []
-            start = place + 1
-        for note in notes[:_MOST_NOTES]:
-            self._heed(note, units)
+        headings, start, end = [*above, self.table.header], 0, len(self.table.rows)
+        units: Units = {}
+        for place in self._text_rows():
+            record = self._record(place)
+            if self._is_heading(record, under_a_heading=place == start):
+                if place > start:
+                    units = self._units_of(headings, units)
+                    yield slice(start, place), units
+                    headings = []
+                headings.append(record)
+                start = place + 1
+            elif not any(map(is_number, record[1])):
+                notes.append(record)
+        if end > start:
+            units = self._units_of(headings, units)
+            yield slice(start, end), units
+        self._heed(notes[:_MOST_NOTES], units)
 
     def _record(self, place: int) -> Record:
         return self.table.rows[place], [cells[place] for cells in self.table.columns]
@@ -83,9 +93,10 @@ class Blocks:
     def _is_heading(self, record: Record, under_a_heading: bool) -> bool:
         if self._is_header(record) or self._gives_units(record):
             return True
-        cells = self._cells(record).values()
-        is_prose = all(re.search(r"[^\W\d]{4}", cell) and not is_number(cell) and cell[0] not in "=#" for cell in cells)
-        if describes := under_a_heading and is_prose and len(set(cells)) > 1:
+        cells = set(self._cells(record).values())
+        phrases = [cell for cell in cells if _PHRASE.match(cell)]
+        is_prose = 2 * len(phrases) > len(cells) > 1 and not any(map(is_number, cells))
+        if describes := under_a_heading and is_prose:
             self.remarks.append(f"row {record[0]} is taken to describe the columns, and is left out")
         return describes
 
@@ -102,7 +113,7 @@ class Blocks:
 
     def _gives_units(self, record: Record) -> bool:
         cells = self._cells(record)
-        if any(cell[0].isdigit() and cell != "1" and not cell.startswith("1/") for cell in cells.values()):
+        if any(is_number(cell) and not self.quantities[i].kind.has_unit(cell) for i, cell in cells.items()):
             return False
         units = {i: unit for i, cell in cells.items() if (unit := _unit_in(cell, self.quantities[i].kind))}
         describes_each = 3 * len(cells) > 2 * len(self.quantities)  # as a title with a comma in it does not
@@ -117,7 +128,7 @@ class Blocks:
         said = {i: _unit_in(cell, self.quantities[i].kind) for i, cell in cells.items()}
         is_row_of_units = any(unit == _bare(cells[i]) for i, unit in said.items() if unit)
         for i, cell in cells.items():  # a unit that is not understood is kept, so that its column is refused
-            unknown = _bare(cell) if is_row_of_units else "".join(re.findall(r"\[([^\[\]]*)\]", cell))
+            unknown = _bare(cell) if is_row_of_units else _hint_in(cell, self.quantities[i].kind)
             if not said[i] and unknown not in _NO_UNIT and cell != self.table.header[1][i]:
                 said[i] = unknown
         return said
@@ -139,22 +150,27 @@ class Blocks:
         if lost:
             name, unit = self.quantities[lost[0]].name, before[lost[0]]
             raise Refusal(f"a second block gives no unit for {name}, which was in {unit}; give it one", headings[0][0])
+        if units != before and self.table.header not in headings:
+            self.remarks.append(f"from row {headings[0][0]} on, the units are {', '.join(units.values())}")
         return units
 
-    def _heed(self, note: Record, units: Units) -> None:
+    def _heed(self, notes: list[Record], units: Units) -> None:
         """A title such as `all times in ms` is not obeyed, but neither is it passed over."""
-        text = " ".join(note[1])
-        bare = {i: quantity for i, quantity in self.quantities.items() if i not in units}
-        for unit in {mention.word: None for mention in mentions_in(text) if mention.is_introduced}:
-            for i, quantity in bare.items():
-                would_change = quantity.kind.has_unit(unit) and quantity.kind.size_of(unit) != 1
-                if not (would_change and any(cell[-1:].isdigit() for cell in self.table.columns[i])):
-                    continue
-                doubt = f"it speaks of {unit}, but the column {quantity.name} has no unit"
-                remedy = f"if that is its unit, head it '{quantity.name} [{unit}]'"
-                if quantity.name in re.split(r"\W", text.lower()) or _ABOUT_ALL.search(text):
-                    raise Refusal(f"{doubt}; {remedy}, and otherwise give it the unit that it has", note[0])
-                self.remarks.append(f"row {note[0]}: {doubt}; {remedy}")
+        bare = [
+            quantity
+            for i, quantity in self.quantities.items()
+            if notes and i not in units and any(cell[-1:].isdigit() for cell in self.table.columns[i])
+        ]
+        for row, cells in notes:
+            text = " ".join(cells)
+            spoken_of = dict.fromkeys(mention.word for mention in mentions_in(text) if mention.is_introduced)
+            for unit, quantity in itertools.product(spoken_of, bare):
+                if _would_scale(unit, quantity.kind):
+                    doubt = f"it speaks of {unit}, but the column {quantity.name} has no unit"
+                    remedy = f"if that is its unit, head it '{quantity.name} [{unit}]'"
+                    if quantity.name in re.split(r"\W", text.lower()) or _ABOUT_ALL.search(text):
+                        raise Refusal(f"{doubt}; {remedy}, and otherwise give it the unit that it has", row)
+                    self.remarks.append(f"row {row}: {doubt}; {remedy}")
 
 
 def with_own_units(cells: Sequence[str], units: Sequence[str]) -> list[str]:
@@ -179,6 +195,17 @@ def _unit_in(cell: str, kind: Kind) -> str:
         return whole
     parts = ("".join(groups) for groups in _IN_A_DESCRIPTION.findall(cell))
     return next((part for part in parts if part not in _NO_UNIT and kind.has_unit(part)), "")
+
+
+def _hint_in(description: str, kind: Kind) -> str:
+    """A description that seems to hold a unit, although `_unit_in` finds none."""
+    words = (mention.word for mention in mentions_in(description))
+    has_brackets = "[" in description and _bare(description[description.index("[") :]) not in _NO_UNIT
+    return description if has_brackets or any(_would_scale(word, kind) for word in words) else ""
+
+
+def _would_scale(word: str, kind: Kind) -> bool:
+    return kind.has_unit(word) and kind.size_of(word) != 1
 
 
 def _reconciled(quantity: Quantity, first: str, second: str, row: int) -> str:

@@ -62,6 +62,7 @@ def test_layouts_of_units(text, count, tmp_path):
         ("kvco,tau1,tau2\nHz/V,ms,min\n1,1,1", ["row 3", "tau2", "min"]),
         ("Study, times in ms\nkvco,tau1,tau2\n1,1,1", ["row 1", "'tau1 [ms]'"]),
         ("kvco,tau1,tau2\n1,1,1\nNote: times are in ms", ["row 3", "'tau1 [ms]'"]),
+        ("kvco,tau1,tau2\ngain (kHz per volt),pole,zero\n1,1,1", ["row 3", "kvco", "kHz per volt"]),
         ("# all times in ms\nkvco,tau1,tau2\n1,1,1", ["row 1", "'tau1 [ms]'"]),
         ('kvco,tau1,tau2,note\n1,1,1,"5 inch\n2,1,1,7 inch"\n3,1,1,c', ["row 2", "not closed"]),
         ("Kv,tau1,tau2\n1,1,1", ["missing kvco", "call it 'kvco'"]),
@@ -71,6 +72,12 @@ def test_layouts_of_units(text, count, tmp_path):
 def test_a_table_in_doubt_is_refused(refused, text, words):
     Path("in.csv").write_text(text)
     refused(f"{FLAGS} in.csv", *words)
+
+
+def test_other_units_are_announced_and_a_stray_letter_gives_none(tmp_path):
+    assert read("kvco,tau1\n1,1\nHz,ms\n1,1", tmp_path).remarks == ["from row 3 on, the units are Hz, ms"]
+    designs = read("kvco,tau1\n1,1\n1,m\n1,1", tmp_path)
+    assert (list(designs.faults), designs.row(2)) == ([1], {"kvco": 1, "tau1": 1})
 
 
 def test_a_row_of_words_among_designs_is_a_bad_row(tmp_path):
