@@ -16,7 +16,7 @@ from ..files.number_table import NumberTable, read_number_table
 from ..files.refusal import Refusal, naming
 from .curve_columns import Column, by_meaning, by_names, columns_of
 from .headings import Mention, Unit, as_unit, mentions_in, words_of
-from .measures import MEASURES, Measure
+from .measures import Measure
 from .units import LONGEST_HEADER, read_column
 
 MAX_BYTES, MAX_SAMPLES = 16_000_000, 100_000
@@ -137,14 +137,12 @@ class _Reader:
         for note in {note.text: note for note in self.notes}.values():
             only_units = all(word.lower() in _FILLER or as_unit(word) for word in words_of(note.text[:LONGEST_HEADER]))
             for mention in mentions_in(note.text):
-                if unit := as_unit(mention.word):
-                    is_sure = any(measure.unmistakable.fullmatch(mention.word) for measure in MEASURES)
-                    if is_sure or mention.is_introduced or only_units:
-                        yield (
-                            note,
-                            unit,
-                            only_units or _is_said_of(mention, column, [role.measure, column.measure or unit.measure]),
-                        )
+                if not (unit := as_unit(mention.word)):
+                    continue
+                is_sure = mention.is_introduced or unit.measure.unmistakable.fullmatch(mention.word)
+                is_about_it = only_units or _is_said_of(mention, column, [role.measure, column.measure or unit.measure])
+                if (is_sure or only_units) and (is_about_it or not mention.heads_a_number):
+                    yield note, unit, is_about_it
 
     def numbers(self, column: Column, role: Role, unit: str) -> Floats:
         cells = [cell[:-1] + _TINY[cell[-1]] if _is_tiny(cell) else cell for cell in column.cells]

@@ -28,6 +28,7 @@ _STRAY_PREFIX = re.compile(r"^[mµμ]$|\b([mµμu]V|[Mm]illi|[Mm]icro\b)")  # mV
 _UNIT_IN_PROSE = re.compile(r"(?<![^\W_])(?:2\s?\*?\s?(?=pi|π))?[^\W\d_]+(?:/[^\W\d_]+)*(?![^\W_])|°")  # mV, Hz/V, 2pi
 _INTRODUCTION = re.compile(r"(?i)(\bin|\bunits?( of| is| are)?|multiples of|[\[(/])[\s:=,;\"]*$")
 _AFTER_NUMBER = re.compile(r"(?<![^\W\d_])\d[.\s]*$")
+_BEFORE_NUMBER = re.compile(r"[\])]?\s?[=:,;\t]\s?[+-]?\d")
 _TEMPERATURE = re.compile(r"(?i)\s?(c|f|celsius)\b")  # after deg or °
 _LONGEST_NOTE = 2000
 
@@ -135,10 +136,11 @@ def _suggested(name: str) -> Measure | None:
 
 @dataclass(frozen=True)
 class Mention:
-    """A word in a comment that may be a unit, with what stands `before` it in its clause."""
+    """A word that may be a unit, with what stands `before` it. `heads_a_number` is as in `Vdd [mV] = 3300`."""
 
     word: str
     before: str
+    heads_a_number: bool = False
 
     @property
     def is_introduced(self) -> bool:
@@ -153,7 +155,7 @@ def mentions_in(note: str) -> Iterator[Mention]:
         before = note[max(word.start() - 60, 0) : word.start()]
         if _AFTER_NUMBER.search(before) or _TEMPERATURE.match(note, word.end()):
             continue
-        yield Mention(word[0], before)
+        yield Mention(word[0], before, bool(_BEFORE_NUMBER.match(note, word.end())))
         name, slash, divisor = word[0].partition("/")
         if slash and len(name) > 3:  # phase/pi, but not V/rad
             yield Mention(divisor, before + name + slash)

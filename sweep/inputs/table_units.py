@@ -163,7 +163,9 @@ class Blocks:
         ]
         for row, cells in notes:
             text = " ".join(cells)
-            spoken_of = dict.fromkeys(mention.word for mention in mentions_in(text) if mention.is_introduced)
+            spoken_of = {
+                said.word: None for said in mentions_in(text) if said.is_introduced and not said.heads_a_number
+            }
             for unit, quantity in itertools.product(spoken_of, bare):
                 if _would_scale(unit, quantity.kind):
                     doubt = f"it speaks of {unit}, but the column {quantity.name} has no unit"

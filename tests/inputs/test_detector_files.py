@@ -77,6 +77,7 @@ READABLE = {
     "a condition in a name": "phase [deg],Vout at 25 °C and 3300 mV\n" + rows("{deg},{v}"),
     "a comment like a heading": "# detector phase\n" + rows("{rad} {v}"),
     "a prefix alone": "phase step [deg],v [m]\n" + rows("{deg},{mv}"),
+    "a setting with its unit": "# ripple [mV] = 3\n" + rows("{rad},{v}"),
     "value first": "Phase detector output,phase\n" + rows("{v},{rad}"),
     "descending": "phase [deg],v\n" + rows("{deg},{v}", DEGREES[::-1]),
     "time beside the phase": "time,phase [deg],Vdd,V(out)\n" + rows("{t},{deg},3.3,{v}"),
