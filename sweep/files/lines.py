@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from .numbers import is_number
-from .sheets import WORKBOOK, Sheet, trimmed
+from .records import trimmed
+from .sheets import WORKBOOK, Sheet
 
 _TRIED = 200  # lines from which the delimiter is judged
 _LONGEST = 2000  # characters of a line that are searched for a delimiter or a heading

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from .numbers import is_number
-from .sheets import MAX_COLUMNS, PREAMBLE, Record, Sheet, read_sheet
+from .records import Record
+from .sheets import MAX_COLUMNS, PREAMBLE, Sheet, read_sheet
 
 _OPENING = 200_000  # characters in which the header is looked for
 _MOST_CELLS = 200_000_000  # short rows are filled up, so a small file could ask for any amount of memory

@@ -10,9 +10,7 @@ from pathlib import Path
 
 from .decoding import ZIP, as_text, read_bytes
 from .numbers import decimal_marks_in
-
-Record = tuple[int, list[str]]
-"""A row's number as a spreadsheet shows it, and its trimmed cells, without the empty ones at its end."""
+from .records import Record, trimmed
 
 MAX_COLUMNS = 16_384  # as many as a spreadsheet has
 PREAMBLE = 60  # rows that may come before a table
@@ -45,13 +43,6 @@ class Sheet:
         for row, record in enumerate(csv.reader(text, delimiter=delimiter, skipinitialspace=True), 1):
             if cells := trimmed(record):
                 yield row, cells
-
-
-def trimmed(record: Iterable[str]) -> list[str]:
-    cells = list(map(str.strip, record))
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
 
 
 def read_sheet(path: Path, most_bytes: int, most_rows: int, is_wanted: Callable[[Sheet], bool]) -> Sheet:

@@ -17,7 +17,7 @@ import openpyxl
 from openpyxl.utils import range_boundaries
 
 from .numbers import is_ambiguous
-from .sheets import Record, trimmed
+from .records import Record, trimmed
 
 MAX_UNPACKED, MAX_CELLS = 200_000_000, 5_000_000  # either takes about a minute to read
 _LAST_ROW = 1 << 20

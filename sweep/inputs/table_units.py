@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 
 from ..files.named_table import NamedTable
 from ..files.numbers import is_number
+from ..files.records import Record
 from ..files.refusal import Refusal
-from ..files.sheets import Record
 from .headings import mentions_in
 from .units import LONGEST_HEADER, Kind
 
