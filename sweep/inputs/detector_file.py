@@ -17,6 +17,7 @@ _DEGREE = math.tau / 360
 _MOST_PERIODS = {"nothing": 8, "file": 16, "user": math.inf}  # in 2π, by who gave the phase's unit; 8-PSK has 8
 _SURE_PERIODS, _FOLDED_PERIODS = 2, 8  # likewise: those that need no unit or close fit, and those that are averaged
 _BARELY, _LOPSIDED = 0.05, 0.2  # the share of its swing that a curve has on one side of zero
+_HUGE = 1e100  # beyond this, slopes could overflow
 _FIT = 2e-3  # how nearly a phase with no unit must span 2π/k; 3.14 does
 _ASK_UNITS = f"give its unit with {FLAGS}-units, such as deg, UI or pi, or the time of one turn, such as 1ms"
 
@@ -127,8 +128,10 @@ def read_samples(
     with naming(samples.path):
         if curve.x.size < (2 if mirrored else 3):
             raise Refusal(f"a detector needs at least 3 samples, not {curve.x.size}")
-        if not all(0 < np.ptp(part) < 1e100 for part in (samples.phase, samples.value)):
+        if not all(1 / _HUGE < np.ptp(part) < _HUGE for part in (samples.phase, samples.value)):
             raise Refusal(f"its values do not vary, or are too large; check {FLAGS}-columns and {FLAGS}-units")
+        if np.diff(samples.phase).min() < 1 / _HUGE:
+            raise Refusal("two of its phases are all but equal; keep one row for each phase")
         if mirrored:
             samples.mirror()
         if unit_from == "nothing":

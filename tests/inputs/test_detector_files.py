@@ -142,11 +142,12 @@ def test_a_doubt_is_refused_with_the_flag_that_settles_it(name, tmp_path):
         ("deg,v\n" + rows("{deg},{v}", np.arange(0, 721, 15), lambda x: np.sin(1.2 * x)), "not periodic"),
         (rows("{deg},{v}", np.linspace(0, 1000, 2001), lambda x: np.sin(0.36 * x)), "not periodic"),
         (rows("{rad},1"), "do not vary"),
+        (rows("{rad},{v}") + "1e-320,0.1", "all but equal"),
         ("deg,v\n0,\n" + rows("{deg},{v}", DEGREES[1:]), "row 2: the value is missing"),
         (rows("{deg},{v}", np.linspace(0, 6, 25), lambda x: np.cos(60 * x)), "spans 6 and has no unit"),
         ("0,1\n" * 50_000 + "1," * 50_000, "row 50001.*limit of 1,000 cells"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_what_no_flag_settles(text, cause, tmp_path):
     with pytest.raises(ValueError, match=cause):
