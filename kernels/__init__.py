@@ -9,6 +9,8 @@ from .planar.phase_plane import phase_plane
 from .questions import Circuits, Form, Integration, RangeQuestion, StepQuestion
 from .registry import MODELS, answering, batches
 from .search.outward import nearest_crossing
+from .stepping.cache import is_compiling
+from .stepping.trust import doubt_about
 
 __all__ = [
     "MODELS",
@@ -21,6 +23,8 @@ __all__ = [
     "StepQuestion",
     "answering",
     "batches",
+    "doubt_about",
+    "is_compiling",
     "nearest_crossing",
     "phase_plane",
 ]

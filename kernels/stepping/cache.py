@@ -1,36 +1,34 @@
 """Compiled kernels, kept between runs.
 
 Numba's own cache watches only one source file, and its index is not safe from two writers. Here each kernel is one
-file, named by a hash of everything that shapes its code, checked against a digest, and put in place by a rename.
+entry, named by a hash of everything that shapes its code. Saving and loading need calls that are private to Numba, so
+any failure in them costs only the cache.
 """
 
-import contextlib
 import hashlib
 import logging
-import os
 import pickle
 import sys
-import tempfile
 import threading
 from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import llvmlite
 import numba
 import numpy as np
-from numba.core.compiler import CompileResult
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import cpu_target
+
+from . import shelf
 
 _log = logging.getLogger("pllsweep")
 _SOURCES = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).parents[1].rglob("*.py"))))).hexdigest()
-_DIGEST_SIZE = 32
 
 FLAT = numba.types.float64[::1]  # for signatures
 
 loaded: dict[Hashable, Any] = {}
 _lock = threading.Lock()
+_out_of_order = threading.Event()
 
 
 def compiled(function: Any, signature: Any) -> Callable[..., Any]:
@@ -57,57 +55,54 @@ def fetch(key: Hashable, title: str, build: Callable[[str], Any]) -> Any:
     return loaded[key].entry_point
 
 
-def _load_or_build(key: Hashable, title: str, build: Callable[[str], Any]) -> Any:
-    processor = cpu_target.target_context.codegen().magic_tuple()
-    versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__, str(numba.config.OPT))
-    name = f"{title}_{hashlib.sha256(repr((key, _SOURCES, processor, versions)).encode()).hexdigest()[:32]}"
-    for folder in _folders():
-        if (result := _read(folder / name)) is not None:
-            return result
+def is_compiling() -> bool:
+    """Whether some thread is compiling or loading a kernel, for which the others may be waiting."""
+    return _lock.locked()
 
-    _log.info("compiling a kernel (%s); later runs reuse it", title)
+
+def _load_or_build(key: Hashable, title: str, build: Callable[[str], Any]) -> Any:
+    if numba.config.DISABLE_JIT:
+        raise ValueError("NUMBA_DISABLE_JIT is set, but pllsweep's kernels exist only as compiled code; unset it")
+    name = _name(key, title)
+    if not _out_of_order.is_set() and (payload := shelf.read(name)) is not None:
+        with _private_calls():
+            return _restored(payload)
+
+    _log.info("compiling a kernel (%s)%s", title, "" if _out_of_order.is_set() else "; later runs reuse it")
     (result,) = build(name).overloads.values()
-    payload = pickle.dumps(result._reduce())
-    for folder in _folders():
-        with contextlib.suppress(OSError):  # with nowhere to write, every process compiles for itself
-            _write(folder / name, hashlib.sha256(payload).digest() + payload)
-            break
+    if not _out_of_order.is_set():
+        with _private_calls():
+            shelf.write(name, pickle.dumps(result._reduce()))
     return result
 
 
-def _folders() -> Iterator[Path]:
-    """Where kernels may be kept, best first."""
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        yield Path(chosen, "pllsweep")
-        return
-    with contextlib.suppress(RuntimeError):  # no home folder
-        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "pllsweep")
-    if hasattr(os, "getuid"):
-        with contextlib.suppress(OSError):
-            scratch = Path(tempfile.gettempdir(), f"pllsweep-{os.getuid()}")
-            scratch.mkdir(mode=0o700, exist_ok=True)
-            # What is read from here is run, so no other user may be able to write to it.
-            if scratch.lstat().st_uid == os.getuid() and not scratch.lstat().st_mode & 0o077:
-                yield scratch
+def _name(key: Hashable, title: str) -> str:
+    processor = None
+    with _private_calls():
+        from numba.core.registry import cpu_target
+
+        processor = cpu_target.target_context.codegen().magic_tuple()
+    versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__, str(numba.config.OPT))
+    return f"{title}_{hashlib.sha256(repr((key, _SOURCES, processor, versions)).encode()).hexdigest()[:32]}"
 
 
-def _read(path: Path) -> Any:
-    try:
-        content = path.read_bytes()
-    except OSError:
-        return None
-    digest, payload = content[:_DIGEST_SIZE], content[_DIGEST_SIZE:]
-    if hashlib.sha256(payload).digest() != digest:
-        return None
+def _restored(payload: bytes) -> Any:
+    from numba.core.compiler import CompileResult
+    from numba.core.compiler_lock import global_compiler_lock
+    from numba.core.registry import cpu_target
+
     with global_compiler_lock:
         return CompileResult._rebuild(cpu_target.target_context, *pickle.loads(payload))
 
 
-def _write(path: Path, content: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_suffix(f".{os.urandom(8).hex()}.partial")
+@contextmanager
+def _private_calls() -> Iterator[None]:
+    """If the block fails, in whatever way a new Numba brings, this process goes on without the cache."""
     try:
-        draft.write_bytes(content)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+        yield
+    except Exception as fault:
+        if not _out_of_order.is_set():
+            _out_of_order.set()
+            _log.warning(
+                "the kernel cache does not work with Numba %s (%.80r), so each run compiles", numba.__version__, fault
+            )
