@@ -1,7 +1,7 @@
 """The axes of a sweep."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ from ..inputs.statement import read_number
 from ..inputs.vocabulary import Term
 from ..kernels.arrays import Array
 from ..model.parameters import choose
+from .spacing import spaced
 
 MAX_AXIS = 10_000_000
 
@@ -38,10 +39,7 @@ class Axis:
         size = sum(part["num"] if isinstance(part, dict) else 1 for part in parts)
         if size > MAX_AXIS:
             raise ValueError(f"axis {name} has {size:,} points; the limit is {MAX_AXIS:,}")
-        runs = [_spaced(**part) if isinstance(part, dict) else np.array([part]) for part in parts]
-        # Ranges that meet share their end point.
-        joined = (run[int(run.size > 1 and run[0] == before[-1]) :] for before, run in itertools.pairwise(runs))
-        values = np.concatenate([runs[0], *joined])
+        values = joined(parts, spaced)
         ordered = np.sort(values)
         if (repeated := ordered[1:][ordered[1:] == ordered[:-1]]).size:
             raise ValueError(f"axis {name} holds {repeated[0]:g} more than once; give each value once")
@@ -51,6 +49,13 @@ class Axis:
         if self.values.size <= 6:
             return str(self.values.tolist())
         return f"{self.values.size} points {self.values[0]:.12g}, {self.values[1]:.12g} ... {self.values[-1]:.12g}"
+
+
+def joined(parts: list[Any], spacing: Callable[..., Array]) -> Array:
+    """The values of an axis's numbers and ranges. Ranges that meet share their end point."""
+    runs = [spacing(**part) if isinstance(part, dict) else np.array([part]) for part in parts]
+    later = (run[int(run.size > 1 and run[0] == before[-1]) :] for before, run in itertools.pairwise(runs))
+    return np.concatenate([runs[0], *later])
 
 
 def single_number(name: str, given: Any, term: Term) -> float:
@@ -94,16 +99,3 @@ def _range(name: str, given: Mapping[str, Any], term: Term) -> dict[str, Any]:
     if scale == "log" and np.sign(start) * np.sign(stop) <= 0:
         raise ValueError(f"axis {name} has a log scale, so its start and stop must have one sign and not be zero")
     return {"start": start, "stop": stop, "num": int(num), "scale": scale}
-
-
-def _spaced(start: float, stop: float, num: int, scale: str) -> Array:
-    """Worked out in extended precision, so that 0.3 is 0.3, and a finer or wider range repeats the same floats."""
-    first, last = np.longdouble(repr(start)), np.longdouble(repr(stop))
-    steps, count = np.arange(num, dtype=np.longdouble), max(num - 1, 1)
-    if scale == "log":
-        values = np.sign(first) * 10 ** ((np.log10(abs(first)) * (count - steps) + np.log10(abs(last)) * steps) / count)
-    else:
-        values = (first * (count - steps) + last * steps) / count
-        values[np.abs(values) < 1e-18 * abs(last - first)] = 0
-    values[-1], values[0] = last, first
-    return values.astype(float)

@@ -12,7 +12,8 @@ from ..kernels.interrupt import checkpoint
 from .encoding import write
 from .layout import Layout
 from .reuse import Source
-from .store import Store, identity_of, unwritable
+from .root import identity_of
+from .store import Store, unwritable
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """A new store's metadata, spelt out so that the format does not drift with Zarr's defaults."""
 
+import hashlib
+import json
 from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import version
@@ -13,10 +15,42 @@ from .encoding import CODECS
 from .layout import Layout
 
 FORMAT = 1
+CHECKSUM = "pllsweep_sha256"
+
+_LIBRARIES = ("pllsweep", "numba", "numpy", "xarray", "zarr", "dask")
+ATTRIBUTES = ("pllsweep_format", "sweep_file", "pllsweep_definition", *(f"{name}_version" for name in _LIBRARIES))
+
+Metadata = dict[str, Any]
+"""The JSON of a `zarr.json`."""
 
 
-def root_metadata(sweep: Sweep, layouts: list[Layout]) -> dict[str, Any]:
-    """The group's `zarr.json`, which holds a copy of every array's."""
+def root_metadata(sweep: Sweep, layouts: list[Layout]) -> Metadata:
+    """The group's `zarr.json`, which holds a copy of every array's.
+
+    Its checksum is no attribute, which xarray would carry into copies. A tool that writes the root anew drops it.
+    """
+    attributes = dict(zip(ATTRIBUTES, (FORMAT, sweep.text, sweep.definition, *_versions()), strict=True))
+    root = group_metadata(attributes, arrays_metadata(sweep, layouts))
+    root["consolidated_metadata"][CHECKSUM] = checksum_of(root)
+    return root
+
+
+def group_metadata(attributes: Mapping[str, object], arrays: Mapping[str, Metadata]) -> Metadata:
+    return {
+        "zarr_format": 3,
+        "node_type": "group",
+        "attributes": attributes,
+        "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": arrays},
+    }
+
+
+def checksum_of(root: Metadata) -> str:
+    """Of all that is in the root besides the checksum itself."""
+    consolidated = {key: value for key, value in root["consolidated_metadata"].items() if key != CHECKSUM}
+    return hashlib.sha256(json.dumps({**root, "consolidated_metadata": consolidated}).encode()).hexdigest()
+
+
+def arrays_metadata(sweep: Sweep, layouts: list[Layout]) -> dict[str, Metadata]:
     arrays = {}
     for name, axis in sweep.axes.items():
         described = {"long_name": axis.term.meaning if axis.term.units else name, "units": axis.term.units or "1"}
@@ -24,16 +58,10 @@ def root_metadata(sweep: Sweep, layouts: list[Layout]) -> dict[str, Any]:
     for layout in layouts:
         for name in layout.job.variables:
             arrays[name] = _array(layout.job.sizes, layout.shape, VARIABLES[name].dtype, VARIABLES[name].attributes)
-    attributes = {"pllsweep_format": FORMAT, "sweep_file": sweep.text, "pllsweep_definition": sweep.definition}
-    return {
-        "zarr_format": 3,
-        "node_type": "group",
-        "attributes": attributes | _versions(),
-        "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": arrays},
-    }
+    return arrays
 
 
-def _array(sizes: Mapping[str, int], chunks: tuple[int, ...], dtype: np.dtype, attributes: Any) -> dict[str, Any]:
+def _array(sizes: Mapping[str, int], chunks: tuple[int, ...], dtype: np.dtype, attributes: Any) -> Metadata:
     return {
         "zarr_format": 3,
         "node_type": "array",
@@ -55,5 +83,5 @@ def layout_of(array: Mapping[str, Any]) -> list[Any]:
 
 
 @cache
-def _versions() -> dict[str, str]:
-    return {f"{name}_version": version(name) for name in ("pllsweep", "numba", "numpy", "xarray", "zarr", "dask")}
+def _versions() -> list[str]:
+    return [version(name) for name in _LIBRARIES]

@@ -51,20 +51,20 @@ def run(
 def run_sweep(sweep: Sweep, given: _Path, placement: Placement, reuse: _Path | None, progress: bool) -> Store:
     path = local_path(given)
     require_outside_stores(path)
-    taken: list[Source | None] = sources(sweep, Store(reuse)) if reuse is not None else [None] * len(sweep.jobs)
     with contextlib.ExitStack() as stack:
         # All that can be refused comes before the store is made.
-        vacant = Store.is_vacant(path)
-        layouts = placement.layouts(sweep) if vacant else Store.matching(given, sweep).layouts
+        existing = None if Store.is_vacant(path) else Store.matching(given, sweep)
+        sweep, layouts = (existing.sweep, existing.layouts) if existing else (sweep, placement.layouts(sweep))
+        taken: list[Source | None] = [None] * len(layouts) if reuse is None else sources(sweep, Store(reuse))
         client, tend = None if placement.workers else schedulers.active_client(), lambda: None
         if placement.scheduler:
             client = stack.enter_context(schedulers.connect(placement.scheduler))
         elif placement.slurm:
             client, tend = stack.enter_context(slurm_client(placement.slurm))
         try:
-            if vacant:
+            if not existing:
                 Store.create(path, sweep, layouts)
-            store = Store.matching(given, sweep)
+            store = existing or Store.matching(given, sweep)
             store.discard_drafts()
             store.mend_frame()
             mine, todo = _unfinished(store, placement)

@@ -1,59 +1,64 @@
 """The Zarr store of a sweep. `docs/store-format.md` describes it."""
 
 import errno
-import hashlib
 import json
+import logging
 import os
 import re
 import shutil
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from ..files.atomic import whole_file
+from .axes import Axis
+from .coordinates import is_near, recover
 from .definition import Sweep
 from .encoding import is_sound, read, write
 from .layout import Layout
-from .metadata import FORMAT, layout_of, root_metadata
+from .metadata import arrays_metadata, layout_of, root_metadata
+from .redundancy import cross_check
+from .root import Root, damaged, own_metadata
 
 _DRAFT = re.compile(r"\.(.*)\.[0-9a-f]{16}\.pllsweep-draft", re.DOTALL)
 
 
 class Store:
-    """An existing store."""
+    """An existing store. The axes of its `sweep` are its own coordinates."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = local_path(path)
-        root, self.identity = _read_root(self.path, path)
-        self.attributes: dict[str, Any] = root["attributes"]
+        self._root = root = Root.read(self.path, path)
+        self.identity, self.attributes = root.identity, root.attributes
         try:
             definition, text = json.loads(self.attributes["pllsweep_definition"]), self.attributes["sweep_file"]
-            self.sweep = Sweep.of(definition, text, Path())
-            self._arrays: dict[str, Any] = root["consolidated_metadata"]["metadata"]
-            grids = (self._arrays[job.variables[0]]["chunk_grid"]["configuration"] for job in self.sweep.jobs)
-            self.layouts = [
-                Layout(job, tuple(grid["chunk_shape"])) for job, grid in zip(self.sweep.jobs, grids, strict=True)
-            ]
-            unchanged = self._is_as_written()
-        except (KeyError, TypeError, ValueError) as fault:
-            raise ValueError(f"the metadata of {path} is damaged ({fault!s:.80}); run into a new store") from None
+            self._defined = Sweep.of(definition, text, Path())
+            self.layouts = [Layout(job, root.chunk_shape(job.variables[0])) for job in self._defined.jobs]
+            ours = arrays_metadata(self._defined, self.layouts)
+            axes = {name: self._as_stored(name, axis) for name, axis in self._defined.axes.items()}
+            same_layout = all(layout_of(root.arrays[name]) == layout_of(array) for name, array in ours.items())
+            unchanged = same_layout and all(is_near(axes[name], axis) for name, axis in self._defined.axes.items())
+            if not root.has_checksum:
+                cross_check(self.path, root, self._defined, ours, unchanged)
+        except (AttributeError, KeyError, TypeError, ValueError) as fault:
+            raise damaged(path, f"{fault!s:.80}") from None
         if not unchanged:  # xarray copies attributes, so they alone prove nothing
             raise ValueError(
                 f"{path} is a store that another tool has rewritten, so it is left alone; use xarray on it"
             )
+        self.sweep = replace(self._defined, axes=axes)
 
-    def _is_as_written(self) -> bool:
-        for name, ours in root_metadata(self.sweep, self.layouts)["consolidated_metadata"]["metadata"].items():
-            if layout_of(self._arrays[name]) != layout_of(ours):
-                return False
-        return all(
-            np.allclose(read(file, axis.values.dtype), axis.values, rtol=1e-14, atol=0)
-            for name, axis in self.sweep.axes.items()
-            if is_sound(file := self.path / name / "c" / "0")
-        )
+    def _as_stored(self, name: str, axis: Axis) -> Axis:
+        """The results belong to the stored coordinates, even where today's would differ in their last bits."""
+        if is_sound(file := self._coordinate_file(name)):
+            return replace(axis, values=read(file, axis.values.dtype))
+        return axis if self._root.has_checksum else replace(axis, values=recover(file, axis).values)
+
+    def _coordinate_file(self, name: str) -> Path:
+        return self.path / name / "c" / "0"
 
     @staticmethod
     def is_vacant(path: Path) -> bool:
@@ -62,7 +67,8 @@ class Store:
     @staticmethod
     def matching(path: str | os.PathLike[str], sweep: Sweep) -> "Store":
         store = Store(path)
-        if differences := list(dict.fromkeys(sweep.differences(store.sweep))):
+        differences = list(dict.fromkeys(sweep.differences(store._defined)))
+        if differences and any(sweep.differences(store.sweep)):
             raise ValueError(f"{path} holds a different sweep: {'; '.join(differences[:4])}. Name another store")
         return store
 
@@ -95,23 +101,25 @@ class Store:
 
     def faulty_frame(self) -> Iterator[Path]:
         """The damaged or missing files among the arrays' metadata and the coordinates."""
-        for name, metadata in self._arrays.items():
-            try:
-                sound = json.loads((self.path / name / "zarr.json").read_bytes())["shape"] == metadata["shape"]
-            except (FileNotFoundError, ValueError, KeyError, TypeError):
-                sound = False
-            if not sound:
+        for name, copy in self._root.arrays.items():
+            own = own_metadata(self.path, name)
+            # Another tool spells the root's copies in its own way.
+            if not (own and own.get("shape") == copy["shape"] if self._root.is_foreign else own == copy):
                 yield self.path / name / "zarr.json"
-        yield from (file for name in self.sweep.axes if not is_sound(file := self.path / name / "c" / "0"))
+        yield from (file for name in self.sweep.axes if not is_sound(file := self._coordinate_file(name)))
 
     def mend_frame(self) -> None:
         for file in list(self.faulty_frame()):
             name = file.relative_to(self.path).parts[0]
             if file.name == "zarr.json":
                 with whole_file(file) as draft:
-                    draft.write_text(json.dumps(self._arrays[name]))
-            else:
-                write(file, self.sweep.axes[name].values, self.sweep.axes[name].values.shape)
+                    draft.write_text(json.dumps(self._root.arrays[name]))
+                continue
+            if not self._root.has_checksum and not recover(file, self._defined.axes[name]).certain:
+                logging.getLogger("pllsweep").warning(
+                    "the coordinate %s was lost; it is made again, perhaps with other last digits than it had", name
+                )
+            write(file, self.sweep.axes[name].values, self.sweep.axes[name].values.shape)
 
     def dataset(self) -> xr.Dataset:
         return xr.open_zarr(_zarr_store(self.path))
@@ -121,29 +129,6 @@ def local_path(path: Any) -> Path:
     if not isinstance(path, str | os.PathLike) or not str(path) or re.match(r"\w\w+:/", str(path)):
         raise ValueError(f"a store must be a path on a file system, not {path!r:.60}")
     return Path(os.path.realpath(Path(path).expanduser()))
-
-
-def identity_of(root: bytes) -> bytes:
-    """Stores whose root files are the same hold the same sweep in the same chunks."""
-    return hashlib.sha256(root).digest()
-
-
-def _read_root(path: Path, given: Any) -> tuple[dict[str, Any], bytes]:
-    if not path.exists():
-        raise ValueError(f"{given} does not exist; pllsweep run makes a store")
-    content = (path / "zarr.json").read_bytes() if (path / "zarr.json").is_file() else b""
-    try:
-        root = json.loads(content)
-        found = int(root["attributes"]["pllsweep_format"])
-    except (ValueError, KeyError, TypeError):
-        if b"pllsweep_format" in content:
-            raise ValueError(f"the metadata of {given} is damaged; run into a new store") from None
-        raise ValueError(
-            f"{given} exists and is not a pllsweep store, so it is left alone; name another path"
-        ) from None
-    if found > FORMAT:
-        raise ValueError(f"{given} has store format {found}, newer than this version's {FORMAT}; upgrade pllsweep")
-    return root, identity_of(content)
 
 
 def _build(path: Path, sweep: Sweep, layouts: list[Layout]) -> None:

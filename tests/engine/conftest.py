@@ -1,6 +1,8 @@
+import numpy as np
 import pytest
 
 import pllsweep as pll
+from pllsweep.engine.job import Job
 
 SMALL = """
 [loop]
@@ -50,3 +52,16 @@ def small(tmp_path_factory):
 def long(tmp_path_factory):
     """The same for a sweep of some seconds, which can be interrupted."""
     return _sweep(tmp_path_factory, LONG)
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """The number of points in each computation."""
+    sizes, compute = [], Job.compute
+
+    def counting(job, axes):
+        sizes.append(np.broadcast(*axes.values(), 0).size)
+        return compute(job, axes)
+
+    monkeypatch.setattr(Job, "compute", counting)
+    return sizes

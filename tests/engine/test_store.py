@@ -11,7 +11,6 @@ import xarray as xr
 
 import pllsweep as pll
 from pllsweep.engine.chunk import Chunk, complete
-from pllsweep.engine.job import Job
 from pllsweep.engine.store import Store
 from support import ROOT, assert_same_values, chunk_files, words
 
@@ -20,19 +19,6 @@ from support import ROOT, assert_same_values, chunk_files, words
 def store(cli, small):
     assert cli(f"run {small[0]} --out out.zarr --chunk-points 30").code == 0
     return Path("out.zarr")
-
-
-@pytest.fixture
-def computed(monkeypatch):
-    """The number of points in each computation."""
-    sizes, compute = [], Job.compute
-
-    def counting(job, axes):
-        sizes.append(np.broadcast(*axes.values(), 0).size)
-        return compute(job, axes)
-
-    monkeypatch.setattr(Job, "compute", counting)
-    return sizes
 
 
 def test_a_store_holds_what_the_analyses_give(small):
