@@ -127,7 +127,7 @@ def _add_store_commands(parsers: dict[str, argparse.ArgumentParser]) -> None:
     figures.add_argument("--only", nargs="+", metavar="NAME", help="some of 3 to 13, approximations and averaging")
     run.add_argument("spec", metavar="SPEC", help="the sweep file")
     run.add_argument("--out", metavar="STORE", help="the Zarr store to make or to finish")
-    run.add_argument("--workers", metavar="N", help="local threads (default: the cores allowed)")
+    run.add_argument("--workers", metavar="N", help="workers on this machine (default: the cores allowed)")
     run.add_argument("--scheduler", metavar="ADDRESS", help="a dask.distributed scheduler, or its scheduler file")
     run.add_argument(
         "--slurm",

@@ -34,7 +34,7 @@ def run(arguments: Namespace) -> int:
         return _dry_run(sweep, placement, arguments.json)
     if arguments.out is None:
         raise ValueError("--out is missing: name the store, such as --out map.zarr")
-    for name in ("distributed.client", "distributed.batched", "distributed.core"):
+    for name in ("distributed.client", "distributed.batched", "distributed.core", "tornado.general"):
         logging.getLogger(name).disabled = True  # their tracebacks say no more than our one line
     store = run_sweep(sweep, arguments.out, placement, arguments.reuse, progress=True)
     done = (

@@ -1,5 +1,6 @@
 """One chunk's work: compute it and write it. This is all that a worker runs."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,6 +16,12 @@ from .reuse import Source
 from .root import identity_of
 from .store import Store, unwritable
 
+Task = tuple[int, int]
+"""The number of a job, and that of one of its chunks."""
+
+Counts = tuple[int, int]
+"""A chunk's number of points, and of those reused."""
+
 
 @dataclass(frozen=True)
 class Chunk:
@@ -26,12 +33,6 @@ class Chunk:
     number: int
     axes: Arrays
     source: Source | None
-
-    @staticmethod
-    def of(store: Store, layout: Layout, number: int, source: Source | None) -> "Chunk":
-        region = layout.region(number)
-        axes = {name: store.sweep.axes[name].values[part] for name, part in zip(layout.job.sizes, region, strict=True)}
-        return Chunk(store.path, store.identity, layout, number, axes, source and source.within(region))
 
     def compute(self) -> tuple[Arrays, int]:
         """The variables, and how many points came from the earlier store."""
@@ -51,8 +52,31 @@ class Chunk:
         return results, int(known.sum())
 
 
-def complete(chunk: Chunk) -> tuple[int, int]:
-    """Compute and write a chunk; give its number of points, and of those reused. Doing it twice does no harm."""
+@dataclass(frozen=True)
+class Plan:
+    """All that a run's chunks are made from. A worker process gets it once, and then needs only their numbers."""
+
+    store: Path
+    identity: bytes
+    layouts: list[Layout]
+    axes: Arrays
+    sources: list[Source | None]
+
+    @staticmethod
+    def of(store: Store, sources: list[Source | None]) -> "Plan":
+        axes = {name: axis.values for name, axis in store.sweep.axes.items()}
+        return Plan(store.path, store.identity, store.layouts, axes, sources)
+
+    def chunk(self, task: Task) -> Chunk:
+        job, number = task
+        layout, source = self.layouts[job], self.sources[job]
+        region = layout.region(number)
+        axes = {name: self.axes[name][part] for name, part in zip(layout.job.sizes, region, strict=True)}
+        return Chunk(self.store, self.identity, layout, number, axes, source and source.within(region))
+
+
+def complete(chunk: Chunk) -> Counts:
+    """Compute and write a chunk. Doing it twice does no harm."""
     results, reused = chunk.compute()
     checkpoint()
     # A slow job can outlive its store, and must not write into the next one of that name.
@@ -66,4 +90,4 @@ def complete(chunk: Chunk) -> tuple[int, int]:
             write(chunk.layout.file(chunk.store, name, chunk.number), results[name], chunk.layout.shape)
     except OSError as fault:
         raise unwritable(chunk.store, fault) from None
-    return chunk.layout.points([chunk.number]), reused
+    return math.prod(values.size for values in chunk.axes.values()), reused

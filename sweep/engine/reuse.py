@@ -3,7 +3,6 @@
 import itertools
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -11,9 +10,10 @@ from ..analysis.grid import Arrays
 from ..inputs.coefficients import step_names
 from ..kernels.arrays import Array
 from .definition import Sweep, value_differences
+from .encoding import read
 from .job import Job
 from .layout import Layout, State
-from .store import Store, open_group
+from .store import Store
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,6 @@ class Source:
     def fill(self, results: Arrays) -> Array:
         """Copy from the old chunks that are whole, and say which points that gave."""
         known = np.zeros([place.size for place in self.places.values()], bool)
-        group = open_group(self.store)
-        arrays: dict[str, Any] = {name: group[name] for name in results}
         old_axes, sides = (
             list(self.layout.job.sizes),
             dict(zip(self.layout.job.sizes, self.layout.shape, strict=True)),
@@ -57,8 +55,9 @@ class Source:
                 **{name: place[index] for (name, place), index in zip(self.places.items(), new, strict=True)},
             }
             within = tuple(old[name] % sides[name] for name in old_axes)
-            for name, array in arrays.items():
-                results[name][new] = np.asarray(array[self.layout.region(number)])[within]
+            for name, values in results.items():
+                stored = read(self.layout.file(self.store, name, number), values.dtype)
+                values[new] = stored.reshape(self.layout.shape)[within]
             known[new] = True
         return known
 

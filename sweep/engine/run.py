@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,10 @@ import xarray as xr
 from ..files.output import require_outside_stores
 from ..kernels.arrays import Array
 from . import schedulers
-from .chunk import Chunk
+from .chunk import Plan
 from .definition import Sweep
 from .layout import Layout, State
+from .local import on_this_machine
 from .placement import Placement
 from .progress import Progress
 from .reuse import Source, sources
@@ -37,7 +38,7 @@ def run(
 ) -> xr.Dataset:
     """Run a sweep file, or the same tables as a dict, into a Zarr store, and open that. Running it again resumes.
 
-    workers: local threads. By default it is the active dask.distributed Client, or else all the cores allowed.
+    workers: so many on this machine. By default it is the active dask.distributed Client, or else all cores allowed.
     scheduler: the address of a dask.distributed scheduler.
     slurm: True, or options such as {"jobs": 4, "cores": 8, "memory": "4GB"}, for workers through dask-jobqueue.
     shard: (I, N) or "I/N", to do only share I of N, counted from 0.
@@ -60,7 +61,9 @@ def run_sweep(sweep: Sweep, given: _Path, placement: Placement, reuse: _Path | N
         if placement.scheduler:
             client = stack.enter_context(schedulers.connect(placement.scheduler))
         elif placement.slurm:
-            client, tend = stack.enter_context(slurm_client(placement.slurm))
+            client, tend = stack.enter_context(slurm_client(placement.slurm, path))
+        if client is not None:
+            schedulers.require_same_pllsweep(client)
         try:
             if not existing:
                 Store.create(path, sweep, layouts)
@@ -79,10 +82,12 @@ def run_sweep(sweep: Sweep, given: _Path, placement: Placement, reuse: _Path | N
                 if left
                 else "nothing to do: all its chunks are complete"
             )
+        plan = Plan.of(store, taken)
+        tasks = ((job, int(number)) for job, numbers in enumerate(todo) for number in numbers)
         if left and client is not None:
-            schedulers.on_cluster(_chunks(store, todo, taken), shown, client, tend)
+            schedulers.on_cluster(map(plan.chunk, tasks), shown, client, tend)
         elif left:
-            schedulers.on_threads(_chunks(store, todo, taken), shown, placement.threads)
+            on_this_machine(plan, tasks, left, shown, placement.threads)
         if reuse is not None:
             shown.say(f"reused {shown.reused:,} points from {reuse} and computed {shown.done - shown.reused:,}")
     return store
@@ -102,9 +107,3 @@ def _unfinished(store: Store, placement: Placement) -> tuple[int, list[Array]]:
                     layout.file(store.path, name, number).unlink(missing_ok=True)
         todo.append(np.flatnonzero(wanted))
     return mine, todo
-
-
-def _chunks(store: Store, todo: list[Array], taken: list[Source | None]) -> Iterator[Chunk]:
-    for layout, numbers, source in zip(store.layouts, todo, taken, strict=True):
-        for number in numbers:
-            yield Chunk.of(store, layout, int(number), source)

@@ -1,26 +1,28 @@
-"""Running chunks on Dask: in local threads, or on a distributed cluster. Only a window of them is ever in a graph."""
+"""Running chunks on a dask.distributed cluster. Only a few for each of its threads are ever in flight."""
 
-import functools
+import inspect
 import itertools
 import math
 import os
+import pickle
 import queue
 import sys
-import threading
 import time
+import uuid
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import dask.threaded
 from dask.system import cpu_count
 
-from ..kernels.interrupt import cancelled_when
-from .chunk import Chunk, complete
+from . import envoy
+from .chunk import Chunk
+from .edition import EDITION
 from .progress import Progress
 
-_WINDOW = 1024
+_ENVOY = inspect.getsource(envoy)
 _ATTEMPTS = 3
 _PATIENCE = 5  # seconds to wait for a finished chunk's counts before tending the cluster again
 _LOST = "the cluster keeps losing workers, or has lost its scheduler; run the same command again to resume"
@@ -31,32 +33,9 @@ def allowed_cores() -> int:
     return min(cpu_count(), len(os.sched_getaffinity(0))) if hasattr(os, "sched_getaffinity") else cpu_count()
 
 
-def on_threads(chunks: Iterator[Chunk], progress: Progress, workers: int) -> None:
-    abandoned, busy = threading.Event(), threading.Semaphore(workers)
-
-    def work(chunk: Chunk) -> tuple[int, int]:
-        with busy, cancelled_when(abandoned.is_set):
-            return complete(chunk)
-
-    def after_task(key: Any, result: tuple[int, int], *_: Any) -> None:
-        progress.add(*result)
-
-    pool = ThreadPoolExecutor(workers, "pllsweep")
-    try:
-        while window := list(itertools.islice(chunks, _WINDOW * workers)):
-            # Dask starts with the key that sorts last. In the grid's order, the short chunk at its edge ends a run.
-            graph = {f"chunk-{i:08}": (functools.partial(work, chunk),) for i, chunk in enumerate(reversed(window))}
-            dask.threaded.get(graph, list(graph), pool=pool, callbacks=[(None, None, None, after_task, None)])
-    finally:
-        # Dask returns from a failure while other tasks still run. Stop them, and give them a moment to do so.
-        abandoned.set()
-        pool.shutdown(wait=False, cancel_futures=True)
-        all(busy.acquire(timeout=1) for _ in range(workers))
-
-
 def active_client() -> Any:
     """The distributed Client that the caller has open, if any."""
-    if "distributed" not in sys.modules:
+    if sys.modules.get("distributed") is None:
         return None
     try:
         return sys.modules["distributed"].get_client()
@@ -79,6 +58,20 @@ def connect(address: str) -> Any:
         ) from None
 
 
+def require_same_pllsweep(client: Any) -> None:
+    """Of the scheduler and the workers that are there now. One that joins later checks itself before any chunk."""
+    of_scheduler = client.run_on_scheduler(_errand(envoy.objection, "scheduler"))
+    of_workers = client.run(_errand(envoy.objection, "worker"), on_error="ignore")  # one may be just leaving
+    if objection := next(filter(None, (of_scheduler, *of_workers.values())), None):
+        raise ValueError(objection)
+
+
+def _errand(function: Callable[..., object], argument: str | bytes) -> Callable[[], object]:
+    """A call of one of the envoy's functions, whose pickle names only what Python itself has."""
+    call = f"exec(source, globals()) or {function.__name__}(edition, argument)"
+    return partial(eval, call, {"source": _ENVOY, "edition": EDITION, "argument": argument})
+
+
 def on_cluster(chunks: Iterator[Chunk], progress: Progress, client: Any, tend: Callable[[], None]) -> None:
     """Workers write their own chunks, and send back only counts. `tend` is called every second or few."""
     from distributed import KilledWorker
@@ -87,7 +80,7 @@ def on_cluster(chunks: Iterator[Chunk], progress: Progress, client: Any, tend: C
     landed: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def submit(chunk: Chunk, attempt: int) -> None:
-        future = client.submit(complete, chunk, pure=False)
+        future = client.submit(_errand(envoy.deliver, pickle.dumps(chunk)), key=f"chunk-{uuid.uuid4().hex}")
         flying[future] = chunk, attempt
         future.add_done_callback(landed.put)
 
@@ -111,7 +104,10 @@ def on_cluster(chunks: Iterator[Chunk], progress: Progress, client: Any, tend: C
                 continue
             chunk, attempt = flying[future]
             try:
-                progress.add(*future.result(timeout=_PATIENCE))
+                outcome = future.result(timeout=_PATIENCE)
+                if isinstance(outcome, str):
+                    raise ValueError(outcome)
+                progress.add(*outcome)
             except TimeoutError:
                 if future.status == "error":  # the chunk's own
                     raise

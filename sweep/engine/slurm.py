@@ -5,21 +5,23 @@ import re
 import shlex
 import shutil
 import signal
-import subprocess
 import sys
 import threading
-import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import Any
 
 import dask.config
 
 from .axes import checked_keys
+from .keeper import Keeper
+from .security import protection
+from .slurm_commands import require_acceptable
 
 _COUNTS = ("jobs", "cores", "processes")
 _WORDS = ("memory", "queue", "account", "walltime", "interface")
-_FRUITLESS_ROUNDS = 3
+_LOOPBACK = "127.0.0.1:0"
 
 
 def slurm_options(given: Any) -> dict[str, Any]:
@@ -40,6 +42,9 @@ def slurm_options(given: Any) -> dict[str, Any]:
         raise ValueError(
             f"Slurm jobs need {' and '.join(absent)}: give, say, cores=8 memory=4GB, or set them in jobqueue.yaml"
         )
+    cores, processes = (options.get(name) or _configured(name) for name in ("cores", "processes"))
+    if processes and int(processes) > int(cores):
+        raise ValueError(f"a Slurm job cannot have more processes ({processes}) than cores ({cores})")
     if not shutil.which("sbatch"):
         raise ValueError("sbatch is not on the PATH; run this where Slurm jobs can be submitted")
     return {"jobs": 1, **{name: int(value) if name in _COUNTS else value for name, value in options.items()}}
@@ -65,52 +70,62 @@ def _configured(name: str) -> Any:
 
 
 @contextmanager
-def slurm_client(options: Mapping[str, Any]) -> Iterator[tuple[Any, Callable[[], None]]]:
-    """A Client, and a function that replaces jobs which have ended. Leaving cancels the jobs."""
-    from dask_jobqueue import SLURMCluster
+def slurm_client(options: Mapping[str, Any], store: Path) -> Iterator[tuple[Any, Callable[[], None]]]:
+    """A Client, and a function to call while there is work, which keeps jobs in the queue. Leaving cancels them.
+
+    dask-jobqueue starts the scheduler and writes the job scripts. It is not asked to submit them, since it only logs a
+    refusal, and loses track of a job that has several processes.
+    """
+    from dask_jobqueue.slurm import SLURMJob
     from distributed import Client
 
     settings = {name: value for name, value in options.items() if name != "jobs"}
+    settings["python"] = _configured("python") or shlex.quote(sys.executable)
     scheduler = {key.replace("-", "_"): value for key, value in (_configured("scheduler-options") or {}).items()}
-    python = _configured("python") or shlex.quote(sys.executable)
-    with SLURMCluster(
-        python=python, scheduler_options={"dashboard_address": "127.0.0.1:0", **scheduler}, **settings
-    ) as cluster:
-        # dask-jobqueue only logs a refusal, and would then wait for ever.
-        trial = subprocess.run(
-            ["sbatch", "--test-only"], input=cluster.job_script(), capture_output=True, text=True, check=False
+    worker_arguments = list(_configured("worker-extra-args") or _configured("extra") or ())
+    # Dashboards ask for no key, so they stay on loopback.
+    scheduler.setdefault("dashboard_address", _LOOPBACK)
+    if not any("--dashboard-address" in str(word) for word in worker_arguments):
+        worker_arguments += ["--dashboard-address", _LOOPBACK]
+
+    with ExitStack() as stack:
+        guard = stack.enter_context(
+            protection(scheduler, worker_arguments, _configured("shared-temp-directory"), store)
         )
-        if trial.returncode:
-            raise ValueError(f"Slurm refuses the worker job: {' '.join(trial.stderr.split())}")
-        with Client(cluster, set_as_default=False) as client:
-            yield client, _Keeper(cluster, client, options["jobs"])
+        settings |= {"protocol": guard.protocol, "worker_extra_args": worker_arguments + guard.worker_arguments}
+        cluster = stack.enter_context(_cluster(settings, scheduler, guard.security))
+        address = cluster.scheduler.contact_address or cluster.scheduler.address
+        if guard.protocol:  # a configured contact address may still name the plain one
+            address = f"{guard.protocol}://{address.rpartition('://')[2]}"
+
+        def script(name: str) -> str:
+            return SLURMJob(address, name=name, **settings).job_script()
+
+        def workers() -> list[str]:
+            return [str(worker["name"]) for worker in list(cluster.scheduler_info["workers"].values())]
+
+        require_acceptable(script("trial"))
+        client = stack.enter_context(Client(cluster, set_as_default=False))
+        keeper = stack.enter_context(Keeper(options["jobs"], script, workers, _log_of))
+        yield client, keeper.tend
 
 
-class _Keeper:
-    def __init__(self, cluster: Any, client: Any, jobs: int) -> None:
-        self.cluster, self.client, self.jobs = cluster, client, jobs
-        self.next_look, self.fruitless = 0.0, 0
+def _cluster(settings: Mapping[str, Any], scheduler: Mapping[str, Any], security: Any) -> Any:
+    """With a scheduler and no jobs."""
+    from dask_jobqueue import SLURMCluster
+    from distributed.utils import get_ip_interface
 
-    def __call__(self) -> None:
-        if time.monotonic() < self.next_look:
-            return
-        self.next_look = time.monotonic() + 10
-        if self.client.nthreads():
-            self.fruitless = 0
-        elif self._all_ended():
-            self.fruitless += 1
-            if self.fruitless == _FRUITLESS_ROUNDS:
-                raise OSError(
-                    "Slurm jobs end before their workers connect; see their logs, then run this again to resume"
-                )
-            self.cluster.scale(jobs=0)
-            self.next_look = 0.0
-            return
-        self.cluster.scale(jobs=self.jobs)
+    try:
+        interface = settings.get("interface") or _configured("interface")
+        # Dask would find this out only halfway through starting, and then fail to close.
+        if listens_on := scheduler.get("interface", None if "host" in scheduler else interface):
+            get_ip_interface(listens_on)
+        return SLURMCluster(scheduler_options=scheduler, security=security, **settings)
+    except (RuntimeError, TypeError, ValueError) as fault:
+        raise ValueError(f"Dask cannot start with these Slurm options: {fault}") from None
 
-    def _all_ended(self) -> bool:
-        ours = {str(job.job_id) for job in list(self.cluster.workers.values())}
-        queue = subprocess.run(
-            ["squeue", "--me", "--noheader", "--format=%A"], capture_output=True, text=True, check=False
-        )
-        return bool(ours) and not queue.returncode and not ours & set(queue.stdout.split())
+
+def _log_of(job: str) -> Path:
+    """Where a job's errors go, unless the configuration has directives of its own for that."""
+    folder = _configured("log-directory")
+    return Path(folder, f"{_configured('name')}-{job}.err") if folder else Path(f"slurm-{job}.out")

@@ -33,6 +33,22 @@ kvco = { start = 10, stop = 1e4, num = 1000, scale = "log" }
 quantities = ["lock_in", "pull_in"]
 """
 
+ENDLESS = """
+[loop]
+filter = "pi"
+detector = "sin"
+tau1 = 1
+tau2 = 1e-9
+kvco = 1
+
+[axes]
+omega = { start = 0.1, stop = 0.5, num = 9000 }
+
+[compute]
+quantities = ["settling_time"]
+max_steps = 1e12
+"""
+
 
 def _sweep(factory, text):
     folder = factory.mktemp("sweep")
@@ -52,6 +68,14 @@ def small(tmp_path_factory):
 def long(tmp_path_factory):
     """The same for a sweep of some seconds, which can be interrupted."""
     return _sweep(tmp_path_factory, LONG)
+
+
+@pytest.fixture(scope="session")
+def endless(tmp_path_factory):
+    """A sweep file whose every chunk would take hours."""
+    file = tmp_path_factory.mktemp("sweep") / "endless.toml"
+    file.write_text(ENDLESS)
+    return file
 
 
 @pytest.fixture

@@ -1,5 +1,7 @@
+import inspect
 import os
 import signal
+import sys
 import threading
 import time
 from types import SimpleNamespace
@@ -9,7 +11,7 @@ import xarray as xr
 from distributed import Client, Future, LocalCluster
 
 import pllsweep as pll
-from pllsweep.engine import chunk, schedulers
+from pllsweep.engine import chunk, edition, schedulers
 from pllsweep.engine.progress import Progress
 from support import assert_same_values, chunk_files, wait_until
 
@@ -76,3 +78,31 @@ def test_the_last_worker_ends_before_its_counts_are_fetched(small, tmp_path, mon
         watchdog.cancel()
     assert not rescued
     assert_same_values(xr.open_zarr(store), small[1])
+
+
+def lose_pllsweep():
+    for name in [name for name in sys.modules if name.partition(".")[0] == "pllsweep"]:
+        del sys.modules[name]
+    sys.modules["pllsweep"] = None  # which makes its import fail
+
+
+def take_an_older_pllsweep():
+    sys.modules["pllsweep.engine.edition"] = None
+    __import__("pllsweep").__version__ = "0.0.1"
+
+
+def test_a_scheduler_with_another_pllsweep_is_refused(cluster, refused, small, monkeypatch):
+    monkeypatch.setattr(edition, "EDITION", "pllsweep 9.9")  # the scheduler is in this process, and asks there
+    refused(f"run {small[0]} --out out.zarr --scheduler {cluster.scheduler_address}", "scheduler", "pllsweep 9.9")
+
+
+def test_a_worker_with_another_pllsweep_or_none_is_refused_whenever_it_joins(refused, small, tmp_path, monkeypatch):
+    with local_cluster(1) as cluster, Client(cluster) as client:
+        before = client.run(os.getpid)
+        for change, words in ((take_an_older_pllsweep, "version 0.0.1"), (lose_pllsweep, "no pllsweep")):
+            client.run(exec, f"import sys\n{inspect.getsource(change)}\n{change.__name__}()", {})
+            refused(f"run {small[0]} --out out.zarr --scheduler {cluster.scheduler_address}", "worker", words)
+            with monkeypatch.context() as late, pytest.raises(ValueError, match=f"worker on .* has .*{words}"):
+                late.setattr(schedulers, "require_same_pllsweep", lambda client: None)  # as if it were not there yet
+                pll.run(small[0], tmp_path / "late.zarr")
+        assert client.run(os.getpid) == before and not chunk_files(tmp_path / "late.zarr", "lock_in")

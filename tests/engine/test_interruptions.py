@@ -67,13 +67,8 @@ def test_death_between_any_two_files(long, tmp_path, renames):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_stops_a_chunk_that_would_take_hours(tmp_path, number):
-    (tmp_path / "endless.toml").write_text(
-        '[loop]\nfilter = "pi"\ndetector = "sin"\ntau1 = 1\ntau2 = 1e-9\nkvco = 1\n'
-        "[axes]\nomega = { start = 0.1, stop = 0.5, num = 9000 }\n"
-        '[compute]\nquantities = ["settling_time"]\nmax_steps = 1e12\n'
-    )
-    process = start("run", "endless.toml", "--out", "out.zarr", cwd=tmp_path)
+def test_a_signal_stops_a_chunk_that_would_take_hours(endless, tmp_path, number):
+    process = start("run", endless, "--out", "out.zarr", cwd=tmp_path)
     wait_until((tmp_path / "out.zarr").exists)
     with pytest.raises(subprocess.TimeoutExpired):
         process.wait(3)

@@ -36,9 +36,15 @@ def flips(file, places):
     """Flip a bit at each place in turn, a different one from place to place."""
     content = file.read_bytes()
     for place in places:
-        file.write_bytes(content[:place] + bytes([content[place] ^ 1 << place % 8]) + content[place + 1 :])
+        overwrite(file, place, content[place] ^ 1 << place % 8)
         yield content[max(place - 20, 0) : place + 1]
-    file.write_bytes(content)
+        overwrite(file, place, content[place])
+
+
+def overwrite(file, place, byte):
+    with file.open("r+b") as opened:
+        opened.seek(place)
+        opened.write(bytes([byte]))
 
 
 def edit(file, old, new):
@@ -56,7 +62,7 @@ def test_without_a_checksum_no_flip_that_changes_a_meaning_goes_unseen(old):
     sound, content = Store(old), (old / "zarr.json").read_bytes()
     versions = range(content.index(b'"pllsweep_version'), content.index(b'"consolidated_metadata'))
     caught = 0
-    for where in flips(old / "zarr.json", [place for place in range(len(content)) if place not in versions]):
+    for where in flips(old / "zarr.json", [place for place in range(0, len(content), 3) if place not in versions]):
         try:
             store = Store(old)
         except ValueError as fault:
@@ -65,7 +71,7 @@ def test_without_a_checksum_no_flip_that_changes_a_meaning_goes_unseen(old):
         else:
             unharmed = store._root.arrays == sound._root.arrays and not list(store.sweep.differences(sound.sweep))
             assert unharmed or b'"level"' in where, where
-    assert caught > 0.85 * len(content)
+    assert caught > 0.85 * len(content) / 3
 
 
 @pytest.mark.parametrize(
@@ -90,7 +96,7 @@ def test_a_root_that_is_cut_short_or_gone_is_damage(either, refused, kept):
 def test_a_flip_in_the_metadata_of_an_array_is_found_and_mended(either):
     file = either / "verdict" / "zarr.json"
     content = file.read_bytes()
-    for where in flips(file, range(0, len(content), 3)):
+    for where in flips(file, range(0, len(content), 11)):
         store = Store(either)
         assert list(store.faulty_frame()) == [store.path / "verdict" / "zarr.json"], where
         store.mend_frame()

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 import pllsweep as pll
-from pllsweep.engine.chunk import Chunk, complete
+from pllsweep.engine.chunk import Plan, complete
 from pllsweep.engine.store import Store
 from support import ROOT, assert_same_values, chunk_files, words
 
@@ -215,7 +215,7 @@ def test_a_store_of_format_1_opens_and_resumes(cli, computed):
 
 def test_a_run_does_not_write_into_a_store_that_replaced_its_own(small, store):
     old = Store(store)
-    late = Chunk.of(old, old.layouts[0], 0, None)
+    late = Plan.of(old, [None, None]).chunk((0, 0))
     shutil.rmtree(store)
     with pytest.raises(OSError, match="is gone"):
         complete(late)
