@@ -51,7 +51,7 @@ def tables(results: dict[str, Any]) -> Iterator[str]:
     hardware = f"{machine['processor']}, {machine['cores']} cores, {machine['vector_bits']}-bit vectors"
     yield f"Measured on {results['date']}: {hardware}; {versions}."
     if results["skipped"]:
-        yield f"Skipped, because they are not installed: {', '.join(results['skipped'])}."
+        yield f"Skipped, because they are not installed or cannot run: {', '.join(results['skipped'])}."
     yield from ("", "| figure | median | range | target |", "|---|---|---|---|")
     for ratio in results["ratios"]:
         spread = f"{_figure(ratio['low'])} to {_figure(ratio['high'])}" * (ratio["low"] < ratio["high"])
