@@ -10,7 +10,7 @@ import xarray as xr
 
 from support import ROOT, reference
 
-FILES = reference("inputs")[:20]
+FILES = reference("inputs")
 LOOP = "ranges --filter lead-lag --kvco 250 --tau1 63.3ms --tau2 18.5ms --quantities lock_in --json"
 
 
