@@ -18,6 +18,7 @@ class Offer:
     ranges: tuple[str, ...]
     default_ranges: tuple[str, ...]
     methods: tuple[str, ...]
+    slow_ranges: tuple[str, ...] = ()  # that a report leaves out unless they are asked for
     subject: str = "this loop"
     step_inputs: tuple[str, ...] = ("omega", "omega_from", "phase_step")
     transient_figures: tuple[str, ...] = ("peak_phase", "cycles_slipped", "settling_time")

@@ -32,6 +32,7 @@ class Status(IntEnum):
     UNREACHABLE = 12
     FALSE_LOCK = 13
     ALWAYS_MET = 14
+    SEARCHED = 15
 
 
 class Mechanism(IntEnum):
@@ -43,6 +44,8 @@ class Mechanism(IntEnum):
     SEPARATRIX_LOOP = 3
     HIDDEN_CYCLE = 4
     UNKNOWN = 5
+    RUNAWAY = 6
+    OFF_BRANCH = 7
 
 
 class Equilibrium(IntEnum):
@@ -71,4 +74,6 @@ class Stop(IntEnum):
     STALLED = 7  # an arc that turns back before its end
     RESTING = 8  # at an equilibrium other than the one that it was told of
     ESCAPED = 9  # over a saddle, downhill
-    STIFF = 10  # to be run again with the stiff method; keep it the greatest
+    PULLING_IN = 10  # slipping ever more slowly, with no rotation in its way
+    DOUBTFUL = 11  # to be run again without the liberty that it took
+    STIFF = 12  # to be run again with the stiff method; keep it the greatest

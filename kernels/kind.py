@@ -66,6 +66,10 @@ class Kind(ABC):
         """The natural frequency and the damping at ω = 0, if the loops have them."""
         return None
 
+    def outer_lock(self) -> tuple[float, float] | None:
+        """For one loop that is unstable at ω = 0, the first band of deviations in which it is stable."""
+        return None
+
 
 _Kind = TypeVar("_Kind", bound=Kind)
 

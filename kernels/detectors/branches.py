@@ -76,6 +76,9 @@ class Pieces(Detector):
     rows = declare(given="piece left area", written="piece left area width level slope")
 
     def start(self, lane: Memory, theta: Lanes) -> None:
+        self._load(lane)
+
+    def _load(self, lane: Memory) -> None:
         piece = lane.piece
         lane.put(width=lane.pieces[piece], level=lane.pieces[piece + 1], slope=lane.pieces[piece + 2])
 
@@ -98,7 +101,7 @@ class Pieces(Detector):
         right = lane.left + lane.width
         lane.put(up, area=self.area(lane, right), left=right)
         lane.put(up | down, piece=lane.pieces[lane.piece + where(up, 3, 4)])
-        self.start(lane, right)
+        self._load(lane)
         lane.put(
             down,
             left=lane.left - lane.width,

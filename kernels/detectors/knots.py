@@ -7,6 +7,8 @@ import numpy as np
 from ..arrays import TURN, Array
 from ..lazy import lazy
 
+_HARMONICS = np.arange(1, 17)  # that are taken singly; beyond them even a sawtooth has under 4% of its power
+
 
 class Knots:
     """Corners of piecewise-linear characteristics, a row for each, from one trough to the next.
@@ -75,6 +77,16 @@ class Knots:
             np.minimum.accumulate(value[:, self.summit :], axis=1),
         )
         return np.concatenate(parts, axis=1)
+
+    @lazy
+    def spectrum(self) -> tuple[Array, Array]:
+        """Some harmonics, and the mean square of v in each, by row. The last stands for all the higher ones."""
+        middle, rise = self.phase[:, :-1] + self.width / 2, np.diff(self.value)
+        sums = [np.sum(rise * np.sinc(k * self.width / TURN) * np.exp(1j * k * middle), axis=1) for k in _HARMONICS]
+        power = 2 * np.abs(np.array(sums).T / (TURN * _HARMONICS)) ** 2
+        square = np.sum(self.width * ((self.value[:, :-1] + rise / 2) ** 2 + rise**2 / 12), axis=1) / TURN
+        rest = square - (self.area[:, -1] / TURN) ** 2 - power.sum(axis=1)
+        return np.append(_HARMONICS, 2 * _HARMONICS[-1]), np.column_stack([power, rest])
 
     @lazy
     def table(self) -> Array:

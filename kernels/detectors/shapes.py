@@ -36,6 +36,9 @@ class SineShape:
     def mirrored(self) -> SineShape:
         return self
 
+    def spectrum(self) -> tuple[Array, Array]:
+        return np.ones(1), np.full(1, 0.5)
+
     def stable(self, level: Values) -> Values:
         return np.arcsin(level)
 
@@ -133,6 +136,17 @@ class Polyline:
         """The characteristic −v(−θ)."""
         return self if self.odd else replace(self, knots=self.knots.mirror)
 
+    def spectrum(self) -> tuple[Array, Array]:
+        """Some harmonics, and for each of them the mean square of v at each point."""
+        harmonics, power = self.knots.spectrum
+        return harmonics, power[self.row].T
+
+    def locks(self, level: Array) -> tuple[Array, Array]:
+        """Every phase in a period at which v rises through a point's level: the points, and those phases."""
+        value = self.knots.value[0]
+        point, piece = np.nonzero((value[:-1] <= level[:, None]) & (level[:, None] < value[1:]))
+        return point, self.take(point)._phase_on(piece, level[point])
+
     def _search(self, table: Array, first: int, last: int, target: Values, passed: np.ufunc) -> Array:
         """The last piece from `first` to `last` whose first knot has `passed` the target."""
         piece = np.full(np.broadcast_shapes(np.shape(self.row), np.shape(target)), first)
@@ -141,7 +155,7 @@ class Polyline:
             piece = np.where(passed(table[self.row, further], target), further, piece)
         return piece
 
-    def _phase_on(self, piece: Array, level: Values) -> Values:
+    def _phase_on(self, piece: Array, level: Values) -> Array:
         knots, at = self.knots, (self.row, piece)
         return knots.phase[at] + (level - knots.value[at]) / knots.slope[at]
 
@@ -214,6 +228,11 @@ def shape_with(corners: tuple[Array, Array] | None) -> Shape:
         return SineShape()
     rows = len(corners[0])
     return Polyline(Knots.from_period(*corners), np.arange(rows) if rows > 1 else 0)
+
+
+def is_biased(shape: Shape) -> Values:
+    """Where v has a mean that is more than rounding."""
+    return np.abs(shape.mean) > 1e-12
 
 
 def hold_level(shape: Shape) -> float:

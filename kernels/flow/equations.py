@@ -7,6 +7,7 @@ from typing import ClassVar
 
 from ..codes import Stop
 from ..detectors.branches import Detector
+from ..detectors.jumps import Jumps
 from ..simd.functions import dot, maximum, minimum
 from ..simd.lanes import Lanes, Mask, lanes, where
 from ..simd.memory import Memory
@@ -52,12 +53,26 @@ class Flow(Problem):
     def derivative(self, lane: Memory, t: Lanes, y: State) -> State:
         theta, *x = y
         e = self.detector.value(lane, t, theta) - lane.gamma
+        if isinstance(self.detector, Jumps):
+            e = self.detector.error(lane, e, self._holding(lane, x))
         return [dot(row, x) + gain * e for row, gain in zip(self.coupling(lane), self.drive(lane), strict=True)]
+
+    def _holding(self, lane: Memory, x: State) -> Lanes:
+        """The e at which θ̇ = 0."""
+        return -dot(self.coupling(lane)[0], x) / self.drive(lane)[0]
 
     def jacobian(self, lane: Memory, t: Lanes, y: State) -> tuple[Sequence[State], State]:
         slope, drift = self.detector.gradient(lane, t, y[0])
-        drive = self.drive(lane)
-        rows = [[gain * slope, *row] for row, gain in zip(self.coupling(lane), drive, strict=True)]
+        drive, coupling = self.drive(lane), self.coupling(lane)
+        by_state = [lanes(0)] * self.order  # ∂e/∂x
+        if isinstance(self.detector, Jumps):
+            holding, e = self._holding(lane, y[1:]), self.detector.value(lane, t, y[0]) - lane.gamma
+            held = self.detector.error(lane, e, holding).equals(holding) & lane.flag("sliding")
+            slope, by_state = where(held, 0, slope), [where(held, -entry / drive[0], 0) for entry in coupling[0]]
+        rows = [
+            [gain * slope, *(entry + gain * part for entry, part in zip(row, by_state, strict=True))]
+            for row, gain in zip(coupling, drive, strict=True)
+        ]
         return rows, [gain * drift for gain in drive]
 
     def weights(self, lane: Memory, start: State, end: State) -> State:
@@ -75,10 +90,14 @@ class Flow(Problem):
         if exits:
             step.end_rate = self.derivative(lane, step.end_time, step.end)
         self.watch(lane, step)
+        before = self.detector.value(lane, step.end_time, step.end[0])
         self.detector.carry_on(lane, step, exits)
+        if exits and isinstance(self.detector, Jumps):
+            step.end_rate = self.derivative(lane, step.end_time, step.end)
+            self.detector.slide_or_cross(lane, step, exits, before)
         if exits:
             step.end_rate = self.derivative(lane, step.end_time, step.end)
-            # Cut after cut with no headway is a slide along a jump, where the equation has no solution of this kind.
+            # Cut after cut with no headway is an orbit that is stuck on a corner.
             lane.put(step.accepted, stumbles=where(step.fraction < _NO_HEADWAY, lane.stumbles + 1, 0))
             halt(lane, lane.stumbles > _MOST_STUMBLES, Stop.EXHAUSTED)
 

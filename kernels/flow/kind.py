@@ -17,6 +17,8 @@ from .responses import Responses
 from .simulator import Simulator
 
 _STEPS_AT_ONCE = 1 << 13  # each has its own matrices, which should stay in the processor's cache
+_RANGE_COSTS = {"lock_in": 125, "pull_out": 125, "pull_in": 1000, "acquisition": 4000}
+_TABLE_COST = 8
 
 
 class FlowKind(Kind):
@@ -30,12 +32,14 @@ class FlowKind(Kind):
 
     @classmethod
     def range_cost(cls, form: Form, question: RangeQuestion) -> float:
-        """By simulation."""
-        return 8000 if "pull_in" in question.quantities else 500
+        """For any filter. A table's runs stop at each of its corners."""
+        searches = sum(_RANGE_COSTS.get(name, 1) for name in question.quantities)
+        return searches * (_TABLE_COST if form.detector == "tabulated" else 1)
 
     @classmethod
     def step_cost(cls, form: Form, question: StepQuestion, steps_on_a_loop: int) -> float:
-        return 64
+        """The steps on one loop share its rotations."""
+        return 64 if question.figures else 2 + 128 / steps_on_a_loop
 
     @abstractmethod
     def search(self, question: RangeQuestion) -> Mapping[str, Range]:

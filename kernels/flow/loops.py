@@ -6,7 +6,7 @@ detector output that holds the lock.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -57,6 +57,10 @@ class FlowLoops:
 
     def as_flow(self) -> FlowLoops:
         return self
+
+    def mirrored(self) -> FlowLoops:
+        """The same loops with θ, x and γ negated."""
+        return replace(self, shape=self.shape.mirrored())
 
     def level(self, w: Values) -> Values:
         """γ. It stays a scalar for loops that integrate."""

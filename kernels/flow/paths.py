@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array, Fixed, Values, spread, stacked
 from ..codes import Status
 from ..detectors.branches import Detector, detector_for
+from ..detectors.jumps import detector_with_jumps
 from ..questions import Circuits, Integration
 from ..stepping.solve import Inputs
 from .coordinates import OwnCoordinates
@@ -66,7 +67,8 @@ class Paths:
         gamma = loops.level(self.steps.new)
         if self.circuits.form.integrates:  # the first state is then a pure integrator, which saves some arithmetic
             loops, gamma = replace(loops, fixed=((1, 0, 0.0),)), Fixed(0)
-        return detector_for(loops.shape), loops.lane_inputs(gamma, theta, x)
+        is_the_papers = self.circuits.form.order == 1 and self.circuits.form.integrates is not None
+        return (detector_for if is_the_papers else detector_with_jumps)(loops.shape), loops.lane_inputs(gamma, theta, x)
 
     def locked_figures(self) -> dict[str, Array]:
         return {}

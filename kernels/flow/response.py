@@ -1,22 +1,22 @@
 """The response of any loop to a step, followed until there is evidence of how it ends.
 
-Inputs: the locked state `centre`, the `form` and `radius` of a `Trap` around it, and the tolerance `still`.
+Inputs: the locked state `centre`, those of a trap around it, and the tolerance `still`.
 """
 
 from abc import abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..arrays import TURN
 from ..codes import Stop
 from ..detectors.branches import Pieces
-from ..simd.functions import dot, floor, maximum, minimum, nearest
+from ..simd.functions import floor, maximum, minimum, nearest
 from ..simd.lanes import Lanes, Mask, when, where
 from ..simd.memory import Memory
 from ..stepping.methods import State
 from ..stepping.rows import Rows, declare
 from ..stepping.stepper import Step, halt
 from .equations import Flow, turned
+from .traps import TrapTest
 
 WIDE_BAND = 1.5
 """A wider band may reach into the next well, so it lies round the `origin`, which must then be the final phase."""
@@ -31,9 +31,11 @@ _FAR = 1e100  # beyond any state, and still finite
 class Response(Flow):
     """Stops at the first slip, or in the trap. `peak` is how far θ gets from `origin`: exact only close to a slip."""
 
+    trap: TrapTest = field(default_factory=TrapTest)
+
     @property
     def rows(self) -> Rows:
-        return super().rows | declare(given="origin centre form radius still", written="peak")
+        return super().rows | self.trap.rows | declare(given="origin centre still", written="peak")
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -50,7 +52,7 @@ class Response(Flow):
             curve = step.curve(0)
             self._raise_peak(lane, close_call, curve(curve.turning(close_call, step.fraction)))
         halt(lane, lane.peak >= TURN, Stop.SLIPPED)
-        self._settle(lane, step, lambda centre: lane.radius)
+        self._settle(lane, step)
 
     def _raise_peak(self, lane: Memory, mask: Mask, theta: Lanes) -> None:
         lane.put(mask, peak=maximum(lane.peak, abs(theta - lane.origin)))
@@ -58,14 +60,13 @@ class Response(Flow):
     def _nearest_lock(self, lane: Memory, theta: Lanes) -> Lanes:
         return lane.centre_0 + TURN * nearest((theta - lane.centre_0) * (1 / TURN))
 
-    def _settle(self, lane: Memory, step: Step, allowed: Callable[[Lanes], Lanes]) -> None:
-        """Stop the lanes whose θ can never again be further from lock than is `allowed`."""
-        centre = [self._nearest_lock(lane, step.end[0]), *lane.vector("centre", self.size)[1:]]
-        offset = [part - middle for part, middle in zip(step.end, centre, strict=True)]
-        rows = enumerate(lane.matrix("form", self.size, self.size))
-        reach = dot(offset, [row[i] * offset[i] + 2 * dot(row[:i], offset) for i, row in rows])
-        limit = allowed(centre[0])
-        halt(lane, self.detector.strobe(lane, step) & (reach < limit * limit), Stop.LOCKED)
+    def _trapped(self, lane: Memory, y: State, within: Lanes | None = None) -> Mask:
+        centre = [self._nearest_lock(lane, y[0]), *lane.vector("centre", self.size)[1:]]
+        return self.trap.holds(lane, self.detector, y, centre, within)
+
+    def _settle(self, lane: Memory, step: Step, within: Lanes | None = None) -> None:
+        """Stop the lanes that are in the trap, and can never again be further from lock than `within`."""
+        halt(lane, self.detector.strobe(lane, step) & self._trapped(lane, step.end, within), Stop.LOCKED)
         if isinstance(self.detector, Pieces):  # a kink at lock has no trap, and a rough table has other locks
             e = self.detector.value(lane, step.end_time, step.end[0]) - lane.gamma
             at_rest = (maximum(abs(e), *map(abs, step.end[1:])) < lane.still) & (lane.slope >= 0)
@@ -131,13 +132,10 @@ class Transient(Response):
             lane.put(self.detector.strobe(lane, step) & ~inside, settled=step.end_time)
         self.judge_turn(lane, turns, well)
 
-        def allowed(centre: Lanes) -> Lanes:
-            overshoot = maximum(lane.peak - abs(centre - lane.origin), 0)
-            return minimum(
-                lane.radius, lane.band, overshoot + lane.still * minimum(lane.peak + abs(centre), 1) + lane.atol
-            )
-
-        self._settle(lane, step, allowed)
+        lock = self._nearest_lock(lane, last)
+        overshoot = maximum(lane.peak - abs(lock - lane.origin), 0)
+        peak_is_final = overshoot + lane.still * minimum(lane.peak + abs(lock), 1) + lane.atol
+        self._settle(lane, step, minimum(lane.radius, lane.band, peak_is_final))
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from ..arrays import TURN, Array, Values, spread, take
 from ..codes import Status, Stop, Verdict
 from ..detectors.branches import Detector, detector_for
 from ..lazy import lazy
+from ..search.bracket import Outcome
 from ..stepping.solve import Input, Inputs, Stepping, solve
 from .loops import FlowLoops, Loops, held
 from .response import PatientTransient, Response
@@ -23,7 +24,10 @@ _PIECES_IN_A_BUDGET = 16  # a step ends at each corner, so a table with more get
 
 @dataclass(frozen=True)
 class Steps:
-    """Steps from `old` to `new` w, each on the loop at its place in `index`. θ may also jump, by `phase_step`."""
+    """Steps from `old` to `new` w, each on the loop at its place in `index`. θ may also jump, by `phase_step`.
+
+    With `start_phase`, the filter is at rest before the step but θ is there, whether or not that is a lock.
+    """
 
     index: Array
     old: Array
@@ -31,6 +35,7 @@ class Steps:
     stepping: Stepping
     carrier_phase: Values = 0.0
     phase_step: Array | None = None
+    start_phase: Array | None = None
 
     @property
     def size(self) -> int:
@@ -38,8 +43,8 @@ class Steps:
 
     def take(self, which: Array | slice) -> "Steps":
         index, old, new = (take(part, which) for part in (self.index, self.old, self.new))
-        phase_step = None if self.phase_step is None else take(self.phase_step, which)
-        return Steps(index, old, new, self.stepping.take(which), take(self.carrier_phase, which), phase_step)
+        phases = (None if part is None else take(part, which) for part in (self.phase_step, self.start_phase))
+        return Steps(index, old, new, self.stepping.take(which), take(self.carrier_phase, which), *phases)
 
     def jumped(self, phase: Values) -> Values:
         """What a phase of the reference, or a phase error, becomes at the step."""
@@ -47,8 +52,8 @@ class Steps:
 
     def mirrored(self, way: float) -> "Steps":
         """The same steps, or with `way` −1 the opposite ones."""
-        phase_step = None if self.phase_step is None else way * self.phase_step
-        return replace(self, old=way * self.old, new=way * self.new, phase_step=phase_step)
+        jump, start = (None if part is None else way * part for part in (self.phase_step, self.start_phase))
+        return replace(self, old=way * self.old, new=way * self.new, phase_step=jump, start_phase=start)
 
 
 @dataclass(frozen=True)
@@ -70,13 +75,19 @@ class Launch:
     origin: Values  # θ just before the step
     gamma: Values
     centre: list[Values]
-    trap: Trap
+
+
+def verdict_of(launch: Launch, stop: Array, moved: Array) -> Array:
+    """From why runs stopped, and whether they had `moved` to another period."""
+    settled = (stop == Stop.LOCKED) | (stop == Stop.RESTING)
+    verdict = np.where(settled, np.where(moved, Verdict.SLIPPED, Verdict.LOCKED), stop)
+    return np.where(launch.possible, verdict, Verdict.NO_LOCK).astype(np.int8)
 
 
 class Simulator:
     """Applies steps to a batch of loops. Each kind of loop adds what it knows about them."""
 
-    may_rotate = False  # whether `never_settles` can find anything
+    may_rotate = False  # whether `fate` can find that a loop slips for ever
 
     def __init__(self, loops: Loops) -> None:
         self.loops = loops
@@ -89,21 +100,21 @@ class Simulator:
     def first_verdict(self, steps: Steps) -> Array:
         """The verdict at the first slip, without asking whether the loop settles afterwards."""
         launch = self.launch(steps)
-        found = self.run(Response(self.detector, self.flow.order), steps, launch, {})
-        settled = np.isin(found["stop"], (Stop.LOCKED, Stop.RESTING))
-        moved = np.abs(found["y_0"] - launch.centre[0]) > np.pi
-        verdict = np.where(settled, np.where(moved, Verdict.SLIPPED, Verdict.LOCKED), found["stop"])
-        return np.where(launch.possible, verdict, Verdict.NO_LOCK).astype(np.int8)
+        trap = self.trap(steps, launch)
+        found = self.run(Response(self.detector, self.flow.order), steps, launch, trap.lane_inputs())
+        return verdict_of(launch, found["stop"], moved=np.abs(found["y_0"] - launch.centre[0]) > np.pi)
 
     def verdict(self, steps: Steps) -> Array:
         verdict = self.first_verdict(steps)
         if self.may_rotate and (slipped := np.flatnonzero(verdict == Verdict.SLIPPED)).size:
-            verdict[slipped[self.never_settles(steps.take(slipped))]] = Verdict.NO_LOCK
+            verdict[slipped[self.fate(steps.take(slipped)) == Outcome.FAILED]] = Verdict.NO_LOCK
         return verdict
 
-    def never_settles(self, steps: Steps) -> Array:
-        """Where there is evidence that a loop slips for ever."""
-        raise NotImplementedError
+    def fate(self, steps: Steps) -> Array:
+        """The outcome of waiting for lock, however many cycles are slipped first."""
+        launch = self.launch(steps)
+        stop = self.transient(steps, launch, self.trap(steps, launch), np.inf)["stop"]
+        return np.where(launch.possible, np.where(stop == Stop.LOCKED, Outcome.PASSED, Outcome.UNSURE), Outcome.FAILED)
 
     def obstacle(self, steps: Steps) -> Array:
         """The status of each step that is not worth attempting, and `OK` for the others."""
@@ -123,13 +134,14 @@ class Simulator:
         The peak is measured from θ before the step, unless another `origin` is given.
         """
         launch = self.launch(steps) if origin is None else replace(self.launch(steps), origin=origin)
-        found = self.transient(steps, launch, band)
+        trap = self.trap(steps, launch)
+        found = self.transient(steps, launch, trap, band)
         final = launch.centre[0] + TURN * (np.floor((found["y_0"] - self.saddle(steps, launch)) / TURN) + 1)
         cycles, resting = np.rint((final - launch.centre[0]) / TURN), found["stop"] == Stop.RESTING
         if (elsewhere := resting & (np.abs(found["y_0"] - final) > _OTHER_LOCK)).any():
             centre = [np.where(elsewhere, found["y_0"], launch.centre[0]), *launch.centre[1:]]
-            trap = replace(launch.trap, radius=np.where(elsewhere, 0, launch.trap.radius))
-            found = self.transient(steps, replace(launch, centre=centre, trap=trap), band)
+            trap = replace(trap, radius=np.where(elsewhere, 0, trap.radius))
+            found = self.transient(steps, replace(launch, centre=centre), trap, band)
             final = np.where(elsewhere, found["y_0"], final)
         peak = np.maximum(found["peak"], np.abs(final - launch.origin))
         ended = np.isin(found["stop"], (Stop.LOCKED, Stop.RESTING))
@@ -141,19 +153,24 @@ class Simulator:
         loops = self.flow.take(steps.index)
         (held_before, before), (held_after, after) = held(loops, steps.old), held(loops, steps.new)
         theta, centre = loops.shape.stable(before), loops.shape.stable(after)
-        possible = held_before & held_after & self.is_stable(loops, theta) & self.is_stable(loops, centre)
+        possible = held_after & self.is_stable(steps.index, centre)
+        if steps.start_phase is None:
+            possible = possible & held_before & self.is_stable(steps.index, theta)
+        else:
+            theta = steps.start_phase
         inputs = loops.lane_inputs(
             after, steps.jumped(theta), loops.rest * np.where(possible, steps.old - steps.new, 0)
         )
-        return Launch(possible, inputs, theta, after, [centre, *[0.0] * loops.order], self.trap(steps, loops, centre))
+        return Launch(possible, inputs, theta, after, [centre, *[0.0] * loops.order])
 
-    def is_stable(self, loops: FlowLoops, phase: Values) -> Array:
+    def is_stable(self, index: Array, phase: Values) -> Array:
+        loops = self.flow.take(index)
         return is_stable(loops, loops.shape.slope(phase))
 
-    def trap(self, steps: Steps, loops: FlowLoops, centre: Values) -> Trap:
-        if not loops.integrating:
-            return lyapunov_trap(loops, centre)
-        return self._trap_at_zero.take(steps.index)
+    def trap(self, steps: Steps, launch: Launch) -> Trap:
+        if self.loops.integrating:
+            return self._trap_at_zero.take(steps.index)
+        return lyapunov_trap(self.flow.take(steps.index), launch.centre[0])
 
     @lazy
     def _trap_at_zero(self) -> Trap:
@@ -164,9 +181,9 @@ class Simulator:
         """The phase that parts one well from the next."""
         return launch.centre[0] + np.pi
 
-    def transient(self, steps: Steps, launch: Launch, band: Values) -> dict[str, Array]:
+    def transient(self, steps: Steps, launch: Launch, trap: Trap, band: Values) -> dict[str, Array]:
         patience = np.maximum(_LEAST_PATIENCE, 2 * take(self._trap_at_zero.decay_time, steps.index))
-        inputs = {"band": band, "saddle": self.saddle(steps, launch), "patience": patience}
+        inputs = {**trap.lane_inputs(), "band": band, "saddle": self.saddle(steps, launch), "patience": patience}
         return self.run(PatientTransient(self.detector, self.flow.order), steps, launch, inputs)
 
     def run(self, problem: Response, steps: Steps, launch: Launch, more: Inputs) -> dict[str, Array]:
@@ -175,8 +192,6 @@ class Simulator:
             **launch.inputs,
             "origin": launch.origin,
             "centre": launch.centre,
-            "form": launch.trap.form,
-            "radius": launch.trap.radius,
             "still": np.clip(_STILL * stepping.rtol, *_STILL_LIMITS),
             **more,
         }

@@ -1,15 +1,42 @@
 """Regions around a lock that no orbit leaves."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from ..arrays import Array, Values, blocks, take
+from ..detectors.branches import Detector
+from ..simd.functions import dot
+from ..simd.lanes import Lanes, Mask
+from ..simd.memory import Memory
+from ..stepping.methods import State
+from ..stepping.rows import Rows, declare
+from ..stepping.solve import Inputs
 from .loops import FlowLoops
 
 _SOLVED_TOGETHER = 512  # Lyapunov equations, whose operators take the fourth power of the order in memory
 _SQUARED_RESIDUAL = 0.01  # below this, JᵀP + PJ is under −0.9·I
 _SLACK = 0.45  # half of that 0.9
+
+
+def quadratic(matrix: Sequence[State], y: State) -> Lanes:
+    """yᵀ·matrix·y, from the lower half of a symmetric matrix."""
+    return dot(y, [row[i] * y[i] + 2 * dot(row[:i], y) for i, row in enumerate(matrix)])
+
+
+@dataclass(frozen=True)
+class TrapTest:
+    """Whether lanes are inside a `Trap`."""
+
+    rows: ClassVar[Rows] = declare(given="form radius")
+
+    def holds(self, lane: Memory, detector: Detector, y: State, centre: State, within: Lanes | None) -> Mask:
+        """If so, θ never again gets further from the lock at `centre` than `within`."""
+        offset = [part - middle for part, middle in zip(y, centre, strict=True)]
+        limit = lane.radius if within is None else within
+        return quadratic(lane.matrix("form", len(y), len(y)), offset) < limit * limit
 
 
 @dataclass(frozen=True)
@@ -19,6 +46,9 @@ class Trap:
     form: Array
     radius: Values
     decay_time: Values
+
+    def lane_inputs(self) -> Inputs:
+        return {"form": self.form, "radius": self.radius}
 
     def take(self, which: Array) -> "Trap":
         return Trap(take(self.form, which), take(self.radius, which), take(self.decay_time, which))

@@ -9,7 +9,7 @@ from ..arrays import Array
 from ..codes import Status, Verdict
 from ..search.bracket import Outcome, Trial
 from ..stepping.solve import Stepping
-from .simulator import Simulator, Steps
+from .simulator import Steps
 
 Pairs = Sequence[tuple[float, float]]
 """Steps from one multiple of w to another."""
@@ -24,18 +24,14 @@ def outcome_of(verdicts: Array) -> Array:
     return np.where(failed, Outcome.FAILED, np.where(locked, Outcome.PASSED, Outcome.UNSURE))
 
 
-def both_ways(pairs: Pairs) -> Pairs:
-    return [*pairs, *((-old, -new) for old, new in pairs)]
-
-
-def step_trial(simulator: Simulator, pairs: Pairs, loop: Array | None = None) -> Trial:
+def step_trial(verdicts: Callable[[Steps], Array], pairs: Pairs, symmetric: bool, loop: Array | None = None) -> Trial:
     """Whether all of some steps lock, taken both ways unless the loop is symmetric. Point i is on `loop[i]`."""
-    old, new = np.array(pairs if simulator.loops.shape.odd else both_ways(pairs), float).T[..., None]
+    old, new = np.array(pairs if symmetric else [*pairs, *((-old, -new) for old, new in pairs)], float).T[..., None]
 
     def trial(which: Array, w: Array, tolerance: float) -> Array:
         index = np.tile(which if loop is None else loop[which], len(old))
         steps = Steps(index, (old * w).ravel(), (new * w).ravel(), Stepping(tolerance, tolerance, budget=_BUDGET))
-        return outcome_of(simulator.first_verdict(steps).reshape(len(old), -1))
+        return outcome_of(verdicts(steps).reshape(len(old), -1))
 
     return trial
 

@@ -6,6 +6,7 @@ from ..arrays import Array
 from ..detectors.shapes import Polyline, hold_level
 from ..flow.loops import FlowLoops
 from ..flow.stability import is_stable, polynomials
+from .spectra import real_part
 
 
 def hold_in(loops: FlowLoops) -> Array:
@@ -17,8 +18,25 @@ def hold_in(loops: FlowLoops) -> Array:
     if isinstance(shape, Polyline):
         level = np.minimum(*(_level_held(loops, side) for side in (shape, shape.mirrored())))
     else:
-        level = np.sqrt(1 - _critical_slope(loops) ** 2)
+        level = np.sqrt(1 - _critical_slopes(loops).max(axis=0) ** 2)
     return np.where(stable, np.minimum(level, hold_level(shape)) / np.abs(loops.leak), np.nan)
+
+
+def outer_lock(loop: FlowLoops) -> tuple[float, float] | None:
+    """For one loop that is unstable at w = 0, the first stretch of positive w in which it has a stable lock."""
+    if loop.integrating:
+        return None
+    if isinstance(loop.shape, Polyline):
+        levels = np.unique(np.append(np.maximum(loop.shape.knots.value[0], 0), 0))
+    else:
+        levels = np.unique(np.sqrt(1 - np.append(_critical_slopes(loop), [0, 1]) ** 2))
+    middles = loop.shape.stable((levels[:-1] + levels[1:]) / 2)
+    stable = is_stable(loop.take(np.zeros(levels.size - 1, int)), loop.shape.slope(middles))
+    if stable[0] or not stable.any():
+        return None
+    first = stable.argmax()
+    low, high = levels[[first, first + np.append(stable[first:], False).argmin()]] / np.abs(loop.leak)
+    return low, high
 
 
 def _level_held(loops: FlowLoops, shape: Polyline) -> Array:
@@ -32,29 +50,13 @@ def _level_held(loops: FlowLoops, shape: Polyline) -> Array:
     return level
 
 
-def _real_part(top: Array, bottom: Array) -> Array:
-    """Re D(iν)N(−iν), which has the sign of Re G(iν), as a polynomial in ν²."""
-    even = np.zeros(bottom.shape)
-    for i, j in np.ndindex(len(bottom), len(top)):
-        if (i + j) % 2 == 0:
-            even[(i + j) // 2] += (-1) ** ((i - j) // 2 % 2) * bottom[i] * top[j]
-    return even
-
-
-def cannot_rotate(loops: FlowLoops) -> Array:
-    """Where the filter integrates, Re G > 0 and v has no mean: a lap would then dissipate what nothing supplies."""
-    even = _real_part(*polynomials(loops))
-    passive = (even >= 0).all(axis=0) & even.any(axis=0)
-    return passive & loops.integrating & (np.abs(loops.shape.mean) < 1e-12)
-
-
-def _critical_slope(loops: FlowLoops) -> Array:
-    """The largest v′ below 1 at which poles cross the imaginary axis, or 0.
+def _critical_slopes(loops: FlowLoops) -> Array:
+    """Rows of the v′ below 1 at which poles cross the imaginary axis, filled up with 0.
 
     They cross at s = iν where G(s) is imaginary.
     """
     top, bottom = polynomials(loops)
-    even, order = _real_part(top, bottom), loops.order
+    even, order = real_part(top, bottom), loops.order
     companion = np.zeros((loops.size, order, order)) + np.eye(order, k=-1)
     companion[:, 0] = -(even[1:] / even[0]).T
     roots = np.linalg.eigvals(companion).T  # of 1/ν², since even₀ is never zero
@@ -62,4 +64,4 @@ def _critical_slope(loops: FlowLoops) -> Array:
         s = 1j / np.sqrt(np.where(roots.imag == 0, roots.real, np.nan))
         at = np.polynomial.polynomial.polyval
         slope = (-s * at(s, bottom[:, None], tensor=False) / at(s, top[:, None], tensor=False)).real
-    return np.where((slope > 0) & (slope < 1), slope, 0).max(axis=0)
+    return np.where((slope > 0) & (slope < 1), slope, 0)

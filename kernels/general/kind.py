@@ -9,10 +9,13 @@ from ..detectors.shapes import shape_with
 from ..flow.gains import Gains, by_order
 from ..flow.kind import FlowKind
 from ..flow.loops import FlowLoops
-from ..questions import Circuits, Form, RangeQuestion
+from ..questions import Circuits, Form, RangeQuestion, StepQuestion
+from .hold_in import outer_lock
 from .loops import observer_form
 from .ranges import GeneralRanges
 from .simulator import GeneralSimulator
+
+_STEPS_AT_ONCE = 1 << 17  # the steps of a block share their loops' branches
 
 
 class General(FlowKind):
@@ -20,7 +23,7 @@ class General(FlowKind):
 
     @classmethod
     def offer(cls, form: Form, single: Self | None) -> Offer:
-        return Offer(GeneralRanges.names, ("hold_in", "lock_in"), ("auto", "simulate"))
+        return Offer(GeneralRanges.names, ("hold_in", "pull_in", "lock_in"), ("auto", "simulate"))
 
     @classmethod
     def claim(cls, circuits: Circuits, places: Array) -> Iterator[Self]:
@@ -36,3 +39,10 @@ class General(FlowKind):
 
     def simulator(self) -> GeneralSimulator:
         return GeneralSimulator(self.loops)
+
+    def steps_at_once(self, question: StepQuestion) -> int:
+        return super().steps_at_once(question) if question.figures else _STEPS_AT_ONCE
+
+    def outer_lock(self) -> tuple[float, float] | None:
+        band, unit = outer_lock(self.loops), (self.rate / self.harmonic).item()
+        return band and (band[0] * unit, band[1] * unit)

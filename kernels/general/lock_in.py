@@ -1,29 +1,61 @@
-"""The largest step without a slip, by the paper's step algorithm."""
+"""The largest step without a slip, by the paper's step algorithm, from every lock that the loop may be in."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from ..answers import Range
-from ..arrays import Array
-from ..flow.simulator import Simulator
+from ..arrays import TURN, Array, spread
+from ..codes import Verdict
+from ..detectors.shapes import Polyline
+from ..flow.loops import held
+from ..flow.simulator import Simulator, Steps
 from ..flow.trials import Pairs, step_trial
-from ..search.bracket import Outcome, first_failure
+from ..search.bracket import Outcome
+from ..search.stages import first_failure_in_stages
 
 _OTHER_STEPS: Pairs = [(0, 1), (1, 0), (-1, 0.5), (-0.5, 1), (0.5, 1), (1, 0.5), (0.9, 1), (1, 0.9)]
+_OTHER_TOLERANCE = 1e-5  # they are seldom near a slip, and are searched afresh if one fails
 _SCAN = 24  # places below the first slip that is found, since slipping need not be monotone in w
 _FIRST_STEP = 0.25  # of the crossover frequency; a sound loop follows it
 
 
 def simulated_limit(simulator: Simulator, origin: float, ceiling: Array, rtol: float) -> Range:
     """The limit for steps from `origin` · w to w, and for the other steps inside it."""
-    start = np.full(simulator.loops.size, _FIRST_STEP)
-    found = first_failure(step_trial(simulator, [(origin, 1)]), start, ceiling, rtol, _SCAN)
+
+    def verdicts(steps: Steps) -> Array:
+        return simulator.first_verdict(steps) if simulator.loops.shape.unimodal else _from_every_lock(simulator, steps)
+
+    start, odd = np.full(simulator.loops.size, _FIRST_STEP), simulator.loops.shape.odd
+    found = first_failure_in_stages(step_trial(verdicts, [(origin, 1)], odd), start, ceiling, rtol, _SCAN)
     if not origin or simulator.loops.integrating:  # where the filter integrates, only the size of a step matters
         return found
     inside = found.value - 2 * found.error
     if (which := np.flatnonzero(inside > 0)).size:
-        outcome = step_trial(simulator, _OTHER_STEPS)(which, inside[which], min(rtol, 1e-6) / 30)
-        which = which[outcome == Outcome.FAILED]
+        which = which[step_trial(verdicts, _OTHER_STEPS, odd)(which, inside[which], _OTHER_TOLERANCE) == Outcome.FAILED]
     if which.size:
-        trial = step_trial(simulator, _OTHER_STEPS, loop=which)
-        found.put(which, first_failure(trial, start[which], inside[which], rtol, _SCAN))
+        other = first_failure_in_stages(
+            step_trial(verdicts, _OTHER_STEPS, odd, which), start[which], inside[which], rtol, _SCAN
+        )
+        lower = other.value < inside[which]
+        found.put(which[lower], other.take(lower))
     return found
+
+
+def _from_every_lock(simulator: Simulator, steps: Steps) -> Array:
+    """The worst verdict of each step, over the stable locks that there are before it."""
+    loops = simulator.flow.take(steps.index)
+    assert isinstance(loops.shape, Polyline)
+    gamma = spread(held(loops, steps.old)[1], steps.size)
+    point, phase = loops.shape.locks(gamma)
+    stable = simulator.is_stable(steps.index[point], phase)
+    point, phase = point[stable], phase[stable]
+    phase -= TURN * np.rint((phase - spread(loops.shape.stable(gamma), steps.size)[point]) / TURN)
+    verdict = simulator.first_verdict(replace(steps.take(point), start_phase=phase))
+
+    def count(mask: Array) -> Array:
+        return np.bincount(point[mask], minlength=steps.size)
+
+    slips = count((verdict == Verdict.SLIPPED) | (verdict == Verdict.NO_LOCK)) > 0
+    kinds = [slips, count(verdict == Verdict.UNDECIDED) > 0, count(verdict == Verdict.LOCKED) > 0]
+    return np.select(kinds, [Verdict.SLIPPED, Verdict.UNDECIDED, Verdict.LOCKED], Verdict.NO_LOCK)

@@ -1,50 +1,121 @@
-"""A bound on pull-in, from runs that end in a rotation."""
+"""Pull-in: the onset of rotations in either direction, unless runs from many starts find something sooner."""
 
 import itertools
 
 import numpy as np
 
 from ..answers import Range
-from ..arrays import TURN, Array
+from ..arrays import TURN, Array, spread
 from ..codes import Mechanism, Status
+from ..detectors.shapes import is_biased
 from ..flow.loops import FlowLoops
 from ..flow.simulator import Steps
-from ..search.bracket import Outcome, Trial, first_failure
+from ..search.bracket import Outcome, first_failure
 from ..stepping.solve import Stepping
+from .branch import SKETCH, blur
+from .rotations import onset, separatrix_outcome
+from .runs import Runs
 from .simulator import GeneralSimulator
 
-_PHASES = TURN * (np.arange(8) + 0.5) / 8
-_STEPPING = Stepping(1e-8, 1e-8)
+_PHASES = TURN * (np.arange(6) + 0.5) / 6
+_KICKS = (0.0, 1.5, -1.5, 4.0)  # first beats, in crossover frequencies; faster ones only drift down the branch
 _JUST_INSIDE = 1 - 1e-3
-_FURTHEST = 64.0  # times the crossover frequency, where the filter integrates
-_RTOL = 1e-4  # it is only a bound
+_LEVELS = (0.0, 0.5, _JUST_INSIDE)  # of the range, at which those starts are tried
+_ROUGH = 1e-5  # the tolerance of a first look
+_SKETCH_BLUR = 1e-2  # relative: what a first look may miss
+_BOUND_RTOL = 1e-4
 
 
-def _rotation_trial(loops: FlowLoops, ceiling: Array) -> Trial:
-    """Whether any start ends in rotation: each phase, with the filter at rest at 0 and at the opposite extreme."""
-    simulator = GeneralSimulator(loops)
-    starts = itertools.product(_PHASES, (0, -1), (1,) if loops.shape.odd else (1, -1))
-    phases, origins, ways = np.array(list(starts)).T[..., None]
-
-    def trial(which: Array, w: Array, tolerance: float) -> Array:
-        old = ways * origins * (w if loops.integrating else ceiling[which])
-        steps = Steps(np.tile(which, phases.size), old.ravel(), (ways * w).ravel(), _STEPPING)
-        rotates = simulator.never_settles(steps, np.repeat(phases, which.size))
-        return np.where(rotates.reshape(phases.size, -1).any(axis=0), Outcome.FAILED, Outcome.PASSED)
-
-    return trial
+def _explored(simulator: GeneralSimulator, which: Array, w: Array) -> Array:
+    """It fails where any start is shown never to lock."""
+    ways = (1,) if simulator.loops.shape.odd else (1, -1)
+    phase, kick, way = np.array(list(itertools.product(_PHASES, _KICKS, ways))).T[..., None]
+    new, old = (way * w).ravel(), (way * (w - kick)).ravel()
+    steps = Steps(
+        np.tile(which, phase.size), old, new, Stepping(_ROUGH, _ROUGH), start_phase=np.repeat(phase, which.size)
+    )
+    failed = (simulator.explore(steps) == Outcome.FAILED).reshape(phase.size, -1).any(axis=0)
+    return np.where(failed, Outcome.FAILED, Outcome.PASSED)
 
 
-def rotates_at(loops: FlowLoops, w: Array, ceiling: Array) -> Array:
-    """The places of the loops that are found to have a rotation just inside w."""
-    which = np.flatnonzero(w > 0)
-    return which[_rotation_trial(loops, ceiling)(which, w[which] * _JUST_INSIDE, 0) == Outcome.FAILED]
+def _found_off_the_branch(simulator: GeneralSimulator, w: Array) -> Array:
+    """The least of some levels up to w at which a start never locks, or infinity.
+
+    A passive loop can only rotate, and rotations are the easier the greater w is.
+    """
+    level, which = np.nonzero((w > 0) & ((np.array(_LEVELS)[:, None] == _JUST_INSIDE) | ~simulator.passive))
+    tried, least = np.array(_LEVELS)[level] * w[which], np.full(w.size, np.inf)
+    if which.size:
+        failed = _explored(simulator, which, tried) == Outcome.FAILED
+        np.minimum.at(least, which[failed], tried[failed])
+    return least
 
 
-def pull_in_bound(loops: FlowLoops, ceiling: Array, rtol: float) -> Range:
-    """The least w at which a rotation is found, or else the ceiling."""
-    top = np.minimum(ceiling, _FURTHEST) if loops.integrating else ceiling
-    found = first_failure(_rotation_trial(loops, ceiling), top / 16, top, max(rtol, _RTOL), scan=8)
-    none = found.value >= top
-    value, error = np.where(none, ceiling, found.value + found.error), np.where(none, 0, 2 * found.error)
-    return Range.of(value, error, Status.UPPER_BOUND, Mechanism.UNKNOWN)
+def _sides(loops: FlowLoops) -> list[FlowLoops]:
+    return [loops] if loops.shape.odd else [loops, loops.mirrored()]
+
+
+def pull_in(loops: FlowLoops, ceiling: Array, rtol: float) -> Range:
+    """For loops that are stable at w = 0. The `ceiling` is hold-in."""
+    simulator = GeneralSimulator(loops, SKETCH)
+    found = _integrating(simulator) if loops.integrating else _leaking(simulator, ceiling, rtol)
+    which = np.flatnonzero(simulator.filter_is_unstable)  # from far enough out, v cannot hold it back
+    found.put(which, Range.of(np.zeros(which.size), 0.0, Status.OK, Mechanism.RUNAWAY))
+    return found
+
+
+def _integrating(simulator: GeneralSimulator) -> Range:
+    """w makes no difference to these loops, so their pull-in is infinite or 0."""
+    loops, size = simulator.loops, simulator.loops.size
+    biased = spread(is_biased(loops.shape), size) & simulator.has_branch  # at a fast beat, only v's mean is left
+    mechanism = np.where(biased, Mechanism.RUNAWAY, Mechanism.NONE)
+    unknown = ~biased & ~simulator.always_locks
+    if (which := np.flatnonzero(unknown & simulator.has_branch)).size:
+        for branch in GeneralSimulator(loops.take(which)).branches.values():
+            mechanism[which[(branch.least < 0) & (mechanism[which] == Mechanism.NONE)]] = Mechanism.HIDDEN_CYCLE
+            mechanism[which[branch.gamma[0] < 0]] = Mechanism.RUNAWAY
+    if (which := np.flatnonzero(unknown & (mechanism == Mechanism.NONE))).size:
+        mechanism[which[_explored(simulator, which, np.zeros(which.size)) == Outcome.FAILED]] = Mechanism.OFF_BRANCH
+    status = np.select([simulator.always_locks, simulator.has_branch], [Status.OK, Status.SEARCHED], Status.UPPER_BOUND)
+    unlimited = mechanism == Mechanism.NONE
+    return Range.of(np.where(unlimited, np.inf, 0), 0.0, np.where(unlimited, status, Status.OK), mechanism)
+
+
+def _leaking(simulator: GeneralSimulator, ceiling: Array, rtol: float) -> Range:
+    found = Range.of(ceiling.copy(), 0.0, Status.UPPER_BOUND, Mechanism.UNKNOWN)
+    if (which := np.flatnonzero(simulator.has_branch)).size:
+        first, *others = (_on_the_branch(side, ceiling[which], rtol) for side in _sides(simulator.loops.take(which)))
+        found.put(which, first.least(*others) if others else first)
+
+    fails_at = _found_off_the_branch(simulator, np.where(simulator.filter_is_unstable, 0, found.value))
+    found.put(
+        at_zero := np.flatnonzero(fails_at == 0), Range.of(np.zeros(at_zero.size), 0.0, Status.OK, Mechanism.OFF_BRANCH)
+    )
+    if (some := np.flatnonzero((fails_at > 0) & np.isfinite(fails_at))).size:
+        top = fails_at[some]
+        bound = first_failure(lambda which, w, _: _explored(simulator, some[which], w), top, top, _BOUND_RTOL, scan=8)
+        found.put(some, Range.of(bound.value + bound.error, 2 * bound.error, Status.UPPER_BOUND, Mechanism.OFF_BRANCH))
+    return found
+
+
+def _on_the_branch(loops: FlowLoops, ceiling: Array, rtol: float) -> Range:
+    first = onset(Runs(loops), ceiling * loops.leak, rtol)
+    value = np.where(first.mechanism == Mechanism.HOLD_IN, ceiling, first.gamma / loops.leak)
+    status = np.select([value == 0, first.lost], [Status.OK, Status.UPPER_BOUND], Status.SEARCHED)
+    return Range.of(value, first.error / loops.leak + rtol / 10 * value, status, first.mechanism)
+
+
+def may_fall_short(loops: FlowLoops, w: Array, ceiling: Array) -> Array:
+    """Where pull-in is less than w, or too close to call, by a rough look. For filters that do not integrate."""
+    simulator = GeneralSimulator(loops, SKETCH, floor=loops.leak * w)
+    suspect = simulator.filter_is_unstable | np.isfinite(_found_off_the_branch(simulator, w))
+    if (which := np.flatnonzero(simulator.has_branch)).size:
+        gamma = (loops.leak * w)[which]
+        beyond = np.minimum(w[which] * (1 + _SKETCH_BLUR), ceiling[which] * (1 - _ROUGH))
+        for way in (1,) if loops.shape.odd else (1, -1):
+            branch = simulator.branches[way]
+            suspect[which] |= (branch.least < gamma) | (branch.least_turn < gamma * (1 + _SKETCH_BLUR) + blur(gamma))
+            suspect[which] |= (
+                separatrix_outcome(Runs(branch.loops), np.arange(which.size), beyond, _ROUGH) == Outcome.FAILED
+            )
+    return suspect

@@ -5,21 +5,24 @@ import numpy as np
 from ..answers import Range
 from ..arrays import Array
 from ..codes import Status
+from ..flow.acquisition import acquisition
 from ..flow.loops import FlowLoops
 from ..flow.trials import where_stable
 from ..lazy import lazy
+from ..stepping.solve import Stepping
 from .hold_in import hold_in
 from .lock_in import simulated_limit
-from .pull_in import pull_in_bound, rotates_at
+from .pull_in import may_fall_short, pull_in
 from .simulator import GeneralSimulator
 
 _HOLD_IN_ERROR = 1e-11  # relative: that of the eigenvalues behind it
+_CHART_ERROR = 1e-3  # relative: what the rough branch may add to the error of acquisition
 
 
 class GeneralRanges:
     """The ranges of a batch, each worked out when first asked for."""
 
-    names = ("hold_in", "pull_in", "lock_in", "pull_out")
+    names = ("hold_in", "pull_in", "lock_in", "pull_out", "acquisition")
 
     def __init__(self, loops: FlowLoops, method: str, rtol: float) -> None:
         self.loops, self.method, self.rtol = loops, method, rtol
@@ -35,20 +38,37 @@ class GeneralRanges:
 
     @lazy
     def lock_in(self) -> Range:
+        """It is the step limit even where a rotation lies inside that, which its status then says."""
         found = self._step_limit(origin=-1.0)
-        if (which := rotates_at(self.loops, found.value, self.hold_in.value)).size:
-            bound = self._pull_in_of(which)
-            lower = bound.value < found.value[which]
-            found.put(which[lower], bound.take(lower))
-            found.status[which] = Status.UPPER_BOUND
+        if self.loops.integrating or not (which := np.flatnonzero(found.value > 0)).size:
+            return found
+        which = which[may_fall_short(self.loops.take(which), found.value[which], self.hold_in.value[which])]
+        if which.size:
+            pulled = self._pull_in_of(which)
+            found.status[which[pulled.value + pulled.error < (found.value - found.error)[which]]] = Status.FALSE_LOCK
         return found
+
+    @lazy
+    def acquisition(self) -> Range:
+        def search(which: Array) -> Range:
+            loops, pulled = self.loops.take(which), self.pull_in.take(which)
+            pulled.value[pulled.status == Status.UPPER_BOUND] = 0  # then nothing is known to lock
+            stepping = Stepping(self.rtol, self.rtol)
+            found = acquisition(
+                GeneralSimulator(loops), pulled, self.hold_in.value[which], stepping, not loops.shape.odd
+            )
+            tried = (pulled.value < self.hold_in.value[which]) & (found.value > 0)
+            status = np.where(tried & (found.status == Status.OK), Status.SEARCHED, found.status)
+            return Range.of(found.value, found.error + np.where(tried, _CHART_ERROR * found.value, 0), status)
+
+        return where_stable(self.hold_in, search)
 
     @lazy
     def pull_out(self) -> Range:
         return self._step_limit(origin=0.0)
 
     def _pull_in_of(self, which: Array) -> Range:
-        return pull_in_bound(self.loops.take(which), self.hold_in.value[which], self.rtol)
+        return pull_in(self.loops.take(which), self.hold_in.value[which], self.rtol)
 
     def _step_limit(self, origin: float) -> Range:
         def search(which: Array) -> Range:

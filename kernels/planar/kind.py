@@ -30,14 +30,14 @@ class Planar(FlowKind):
         may_integrate = single.loops.integrating if single else form.integrates is not False
         has_series = may_integrate and form.detector == "sine"
         ranges = tuple(name for name in PlanarRanges.names if has_series or name != "lock_in_estimate")
-        exact = single is not None or form.order == 1
-        defaults = ("hold_in", "pull_in", "lock_in") if exact else ("hold_in", "lock_in")
-        return Offer(ranges, defaults, ("auto", "separatrix", "simulate"))
+        return Offer(ranges, ("hold_in", "pull_in", "lock_in"), ("auto", "separatrix", "simulate"))
 
     @classmethod
     def range_cost(cls, form: Form, question: RangeQuestion) -> float:
         if form.order > 1 or form.detector == "tabulated":
             return super().range_cost(form, question)
+        if "acquisition" in question.quantities and not form.integrates:
+            return 250
         if question.method == "simulate":
             return 16
         return 1 if form.integrates else 16 if "pull_in" in question.quantities else 4

@@ -8,16 +8,18 @@ import numpy as np
 from ..answers import Range
 from ..arrays import Array, spread
 from ..codes import Mechanism, Status
-from ..detectors.shapes import SineShape, hold_level
+from ..detectors.shapes import SineShape, hold_level, is_biased
+from ..flow.acquisition import acquisition
 from ..flow.trials import step_trial
 from ..lazy import lazy
 from ..search.bracket import first_failure
+from ..stepping.solve import Stepping
 from .lock_in import CONSERVATIVE, LOCK_IN, PULL_OUT, StepKind, step_limit
 from .loops import PlanarLoops
 from .pull_in import pull_in
 from .simulator import PlanarSimulator
 
-_UNBIASED = 1e-12  # a detector's mean under this is rounding
+_COLD_START = Stepping(1e-9, 1e-12)
 _SERIES_RTOL, _SERIES_HOLDS = 1e-9, 0.01  # of the value that the series is held against, and how near it must come
 _LOOSER_RTOLS = (1e-7, 1e-6, 1e-5, 1e-4)
 
@@ -25,7 +27,7 @@ _LOOSER_RTOLS = (1e-7, 1e-6, 1e-5, 1e-4)
 class PlanarRanges:
     """The ranges of a batch, each worked out when first asked for. `method` is auto, separatrix or simulate."""
 
-    names = ("hold_in", "pull_in", "lock_in", "lock_in_conservative", "pull_out", "lock_in_estimate")
+    names = ("hold_in", "pull_in", "lock_in", "lock_in_conservative", "pull_out", "lock_in_estimate", "acquisition")
 
     def __init__(self, loops: PlanarLoops, method: str, rtol: float) -> None:
         self.loops, self.method, self.rtol = loops, method, rtol
@@ -41,10 +43,15 @@ class PlanarRanges:
         loops = self.loops
         if not loops.integrating:
             return self._retried(pull_in)
-        # A detector with a mean drives a PI loop away from far enough out, so infinity is then only a bound.
-        biased = spread(np.abs(loops.shape.mean) > _UNBIASED, loops.size)
-        status = self._limit_if_undamped(np.where(biased, Status.UPPER_BOUND, Status.OK))
-        return Range.of(self.hold_in.value, 0.0, status, np.where(biased, Mechanism.UNKNOWN, Mechanism.NONE))
+        biased = spread(is_biased(loops.shape), loops.size)  # its mean drives the loop away from far enough out
+        mechanism = np.where(biased, Mechanism.RUNAWAY, Mechanism.NONE)
+        return Range.of(np.where(biased, 0, np.inf), 0.0, self._limit_if_undamped(Status.OK), mechanism)
+
+    @lazy
+    def acquisition(self) -> Range:
+        undamped = self.loops.integrating & (self.loops.beta == 0)
+        ceiling = np.where(undamped, self.pull_in.value, self.hold_in.value)
+        return acquisition(PlanarSimulator(self.loops), self.pull_in, ceiling, _COLD_START, not self.loops.shape.odd)
 
     @lazy
     def lock_in(self) -> Range:
@@ -74,7 +81,7 @@ class PlanarRanges:
         if self.method != "simulate":
             return self._retried(partial(step_limit, kind=kind))
         # Slipping is monotone in w and this step is the worst, so there is nothing to scan for.
-        trial = step_trial(PlanarSimulator(self.loops), [(kind.origin, 1)])
+        trial = step_trial(PlanarSimulator(self.loops).first_verdict, [(kind.origin, 1)], self.loops.shape.odd)
         found = first_failure(trial, (1 + self.loops.beta) / 2, self.hold_in.value, self.rtol, scan=1)
         return Range.of(found.value, found.error, self._limit_if_undamped(found.status))
 
@@ -89,7 +96,8 @@ class PlanarRanges:
     def _within_pull_in(self, found: Range) -> Range:
         """With a built-in detector the step limit is always the smaller, which the tests check."""
         shape = self.loops.shape
-        return found.least(self.pull_in) if shape.piece_count > 2 or not shape.odd else found
+        is_table = shape.piece_count > 2 or not shape.odd
+        return found.least(self.pull_in) if is_table and not self.loops.integrating else found
 
     def _limit_if_undamped(self, status: Array | Status) -> Array:
         return np.where(self.loops.integrating & (self.loops.beta == 0) & (status == Status.OK), Status.LIMIT, status)

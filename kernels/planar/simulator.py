@@ -4,13 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..answers import Range
 from ..arrays import TURN, Array, Fixed, Values, blocks, is_varying, take
 from ..codes import Mechanism, Status, Stop, Verdict
-from ..detectors.shapes import SineShape
-from ..flow.loops import FlowLoops, held
+from ..detectors.shapes import SineShape, is_biased
+from ..flow.loops import held
 from ..flow.response import Transient
 from ..flow.simulator import Figures, Launch, Simulator, Steps
 from ..flow.traps import Trap
+from ..general.simulator import GeneralSimulator
+from ..lazy import lazy
+from ..search.bracket import Outcome
 from ..simd.lanes import Lanes, Mask
 from ..simd.memory import Memory
 from ..stepping.methods import State
@@ -27,8 +31,6 @@ _VERDICTS_AT_ONCE = 1 << 16  # few enough for their inputs to stay in the proces
 @dataclass(frozen=True)
 class PlanarTransient(Transient):
     """A loop that turns twice running in one well stays there. One that crosses a saddle `downhill` stops."""
-
-    order: int = 1
 
     @property
     def rows(self) -> Rows:
@@ -54,7 +56,7 @@ class PlanarSimulator(Simulator):
 
     def __init__(self, loops: PlanarLoops) -> None:
         super().__init__(loops)
-        self.may_rotate = not loops.integrating
+        self.may_rotate = not loops.integrating or bool(np.any(is_biased(loops.shape)))
 
     def first_verdict(self, steps: Steps) -> Array:
         verdict = np.empty(steps.size, np.int8)
@@ -94,33 +96,55 @@ class PlanarSimulator(Simulator):
         inputs: Inputs = {**well, "beta": loops.beta, "x": [loops.kappa * jump], **shape.lane_inputs(theta)}
         return solve(Well(self.detector), loops.size, inputs, stepping, pieces=shape.pieces)["stop"]
 
-    def never_settles(self, steps: Steps) -> Array:
+    @lazy
+    def _mirror(self) -> "PlanarSimulator":
+        return self if self.loops.shape.odd else PlanarSimulator(self.loops.mirrored())
+
+    @lazy
+    def _general(self) -> GeneralSimulator:
+        return GeneralSimulator(self.flow)
+
+    def fate(self, steps: Steps) -> Array:
         """Only beyond pull-in is there a rotation to be caught by."""
+        if self.loops.integrating:  # which only a biased detector lets run away, from a beat that its branch gives
+            return self._general.fate(steps)
         caught = np.zeros(steps.size, bool)
         gamma = take(self.loops.alpha, steps.index) * steps.new
         upward = gamma > self.loops.shape.take(steps.index).mean
-        for way, loops in ((1, self.loops), (-1, self.loops.mirrored())):
+        for way, simulator in ((1, self), (-1, self._mirror)):
             if (some := np.flatnonzero(upward == (way > 0))).size:
-                caught[some] = PlanarSimulator(loops)._caught(steps.take(some).mirrored(way))
-        return caught
+                caught[some] = simulator._caught(steps.take(some).mirrored(way))
+        return np.where(caught, Outcome.FAILED, Outcome.PASSED)
+
+    def _upward_limit(self, index: Array, rtol: float) -> Range:
+        """Pull-in, known at least for the loops at `index`. It is kept, since a search comes back for it many times."""
+        needed = np.zeros(self.loops.size, bool)
+        needed[index] = True
+        if (new := np.flatnonzero(needed & (self._limit.status == Status.PENDING))).size:
+            self._limit.put(new, upward_pull_in(self.loops.take(new), rtol, up_to=self.loops.shape.top)[0])
+        return self._limit
+
+    @lazy
+    def _limit(self) -> Range:
+        return Range.missing(self.loops.size, Status.PENDING)
 
     def _caught(self, steps: Steps) -> Array:
         """Whether steps to a γ that favours upward rotation end in one."""
-        stepped = np.bincount(steps.index, minlength=self.loops.size) > 0
-        needed, place = np.flatnonzero(stepped), (np.cumsum(stepped) - 1)[steps.index]
-        limit = upward_pull_in(self.loops.take(needed), steps.stepping.rtol, up_to=self.loops.shape.top)[0]
+        rtol = float(steps.stepping.rtol)
+        limit = self._upward_limit(steps.index, rtol)
         caught = np.zeros(steps.size, bool)
-        beyond = np.flatnonzero(steps.new > limit.value[place])
+        beyond = np.flatnonzero(steps.new > limit.value[steps.index])
         for block in blocks(beyond.size):
             which = beyond[block]
             part = steps.take(which)
-            found = self.transient(part, self.launch(part), np.inf, downhill=1.0)
+            launch = self.launch(part)
+            found = self.transient(part, launch, self.trap(part, launch), np.inf, downhill=1.0)
             escaped = caught[which] = found["stop"] == Stop.ESCAPED
             # A hidden cycle is born with an unstable twin, and an orbit that passes below the twin still locks.
-            twin = np.flatnonzero(escaped & (limit.mechanism[place[which]] == Mechanism.HIDDEN_CYCLE))
+            twin = np.flatnonzero(escaped & (limit.mechanism[part.index] == Mechanism.HIDDEN_CYCLE))
             loops = self.loops.take(part.index[twin])
             u = np.maximum(found["mark_0"][twin] * (1 + loops.beta), 1e-12)
-            orbit = lap(loops, loops.alpha * part.new[twin], u, steps.stepping.rtol)
+            orbit = lap(loops, loops.alpha * part.new[twin], u, rtol)
             caught[which[twin]] = (orbit.shortfall <= 0) | (orbit.spreading < 0)
         return caught
 
@@ -147,12 +171,12 @@ class PlanarSimulator(Simulator):
         undamped = self.loops.integrating & (self.loops.beta[steps.index] == 0)
         return np.where(undamped, Status.LIMIT, Status.OK)
 
-    def is_stable(self, loops: FlowLoops, phase: Values) -> Array:
-        return np.ones(loops.size, bool)
+    def is_stable(self, index: Array, phase: Values) -> Array:
+        return np.ones(index.size, bool)
 
-    def trap(self, steps: Steps, loops: FlowLoops, centre: Values) -> Trap:
+    def trap(self, steps: Steps, launch: Launch) -> Trap:
         """From V = u²/2κ + ∫e dθ, which never rises, where v′ is within half of its value at lock."""
-        planar = self.loops.take(steps.index)
+        planar, centre = self.loops.take(steps.index), launch.centre[0]
         slope, full = planar.shape.slope(centre), np.ones(planar.size)
         weight = 2 * (1 + planar.beta) ** 2 / (np.where(planar.kappa > 0, planar.kappa, np.inf) * slope)
         form = np.array([[3 * full, 0 * full], [0 * full, weight]])
@@ -161,6 +185,8 @@ class PlanarSimulator(Simulator):
     def saddle(self, steps: Steps, launch: Launch) -> Values:
         return self.loops.shape.take(steps.index).saddle(launch.gamma)
 
-    def transient(self, steps: Steps, launch: Launch, band: Values, downhill: float = 0.0) -> dict[str, Array]:
-        inputs = {"band": band, "saddle": self.saddle(steps, launch), "downhill": downhill}
-        return self.run(PlanarTransient(self.detector), steps, launch, inputs)
+    def transient(
+        self, steps: Steps, launch: Launch, trap: Trap, band: Values, downhill: float = 0.0
+    ) -> dict[str, Array]:
+        inputs = {**trap.lane_inputs(), "band": band, "saddle": self.saddle(steps, launch), "downhill": downhill}
+        return self.run(PlanarTransient(self.detector, 1), steps, launch, inputs)

@@ -31,11 +31,12 @@ _CONFIRMING_MARGIN, _ROUNDING = 100, 1e-15  # how much tighter the trials that c
 _WIDENINGS = 12  # of an error that is not confirmed, each by a factor of 4
 
 
-class _Bracket:
+class Bracket:
     """For each point, an x that passes, a greater one that does not, and whether that one was only unsure."""
 
-    def __init__(self, trial: Trial, start: Array, top: Array) -> None:
-        self.trial, self.start, self.top = trial, start, top
+    def __init__(self, trial: Trial, start: Array, ceiling: Array, rtol: float) -> None:
+        self.trial, self.start, self.gap = trial, start, np.clip(rtol / 2, *_CEILING_GAPS)
+        self.top = ceiling * (1 - self.gap)
         self.low, self.high = np.zeros(start.size), np.full(start.size, np.inf)
         self.unsure = np.zeros(start.size, bool)
 
@@ -56,13 +57,16 @@ class _Bracket:
     def scan(self, count: int, tolerance: float) -> None:
         """Look for an earlier failure at even steps from 0."""
         reach = np.minimum(self.high, self.top)
-        for i in range(1, count):
-            x, earlier_x = i / count * reach, (i - 1) / count * reach
-            which = np.flatnonzero((x < self.high) & np.isfinite(reach))
-            known_to_pass = self.low[which]
-            self.narrow(which, x[which], tolerance)
-            still_below = known_to_pass < self.high[which]
-            self.low[which] = np.where(still_below, np.maximum(known_to_pass, self.low[which]), earlier_x[which])
+        if count < 2 or not (which := np.flatnonzero(np.isfinite(reach))).size:
+            return
+        x, each = (np.arange(count) / count)[:, None] * reach[which], np.arange(which.size)
+        outcome = self.trial(np.tile(which, count - 1), x[1:].ravel(), tolerance).reshape(count - 1, -1)
+        first = (outcome != Outcome.PASSED).argmax(axis=0)
+        failed = outcome[first, each] != Outcome.PASSED
+        high = np.where(failed, x[first + 1, each], self.high[which])
+        known_to_pass = np.where(self.low[which] < high, self.low[which], 0)
+        self.low[which], self.high[which] = np.maximum(known_to_pass, x[np.where(failed, first, -1), each]), high
+        self.unsure[which[failed]] = outcome[first, each][failed] == Outcome.UNSURE
 
     def bisect(self, rtol: float, tolerance: float) -> None:
         while True:
@@ -74,9 +78,26 @@ class _Bracket:
             self.narrow(which, (self.low + self.high)[which] / 2, tolerance)
 
     def widen(self, share: float) -> None:
-        ends = np.isfinite(self.high) & ~self.unsure
+        ends = self.is_closed
         self.low[ends] *= 1 - share
         self.high[ends] = np.minimum(self.high * (1 + share), self.top)[ends]
+
+    @property
+    def is_closed(self) -> Array:
+        """Where a trial has surely failed."""
+        return np.isfinite(self.high) & ~self.unsure
+
+    def reading(self, ceiling: Array) -> tuple[Array, Array, Array]:
+        """The value, its error and its status. Where no trial passed, the value is 0."""
+        low, high, never_failed = self.low, self.high, np.isinf(self.high)
+        at_ceiling, never_passed = never_failed & (low >= self.top), low == 0
+        value = np.select(
+            [at_ceiling, never_passed & self.unsure, never_passed | ~self.is_closed],
+            [ceiling, np.nan, low],
+            (low + high) / 2,
+        )
+        error = np.where(never_failed, self.gap * value, high - low)
+        return value, error, np.where(~self.is_closed & ~at_ceiling & ~never_passed, Status.LOWER_BOUND, Status.OK)
 
 
 def first_failure(trial: Trial, start: Array, ceiling: Array, rtol: float, scan: int) -> Range:
@@ -85,10 +106,9 @@ def first_failure(trial: Trial, start: Array, ceiling: Array, rtol: float, scan:
     Double x until a trial fails, look for an earlier failure at `scan` even steps, and bisect: first with rough
     trials, whose errors the bracket is then widened by.
     """
-    gap = np.clip(rtol / 2, *_CEILING_GAPS)
     tight = max(min(rtol, _LOOSEST) / _TRIAL_MARGIN, _TIGHTEST)
     rough = max(tight, _ROUGH_TOLERANCE)
-    bracket = _Bracket(trial, start, ceiling * (1 - gap))
+    bracket = Bracket(trial, start, ceiling, rtol)
     bracket.double(rough)
     bracket.scan(scan, rough)
     bracket.bisect(max(rtol, _ROUGH_RTOL), rough)
@@ -96,14 +116,9 @@ def first_failure(trial: Trial, start: Array, ceiling: Array, rtol: float, scan:
         bracket.widen(_ROUGH_RTOL / 2)
         bracket.bisect(max(rtol, _TIGHTEST), tight)
 
-    low, high = bracket.low, bracket.high
-    never_failed = np.isinf(high)
-    at_ceiling, never_sure = never_failed & (low >= bracket.top), bracket.unsure & (low == 0)
-    open_above = bracket.unsure | never_failed
-    value = np.select([at_ceiling, never_sure, open_above], [ceiling, np.nan, low], (low + high) / 2)
-    error = np.where(never_failed, gap * value, high - low)
-    _confirm(trial, np.flatnonzero(~open_above & (low > 0)), value, error, tight)
-    return Range.of(value, error, np.where(open_above & ~at_ceiling & (low > 0), Status.LOWER_BOUND, Status.OK))
+    value, error, status = bracket.reading(ceiling)
+    _confirm(trial, np.flatnonzero(bracket.is_closed & (bracket.low > 0)), value, error, tight)
+    return Range.of(value, error, status)
 
 
 def _confirm(trial: Trial, which: Array, value: Array, error: Array, tolerance: float) -> None:

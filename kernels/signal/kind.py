@@ -1,7 +1,8 @@
 """Signal-space loops as a kind."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..general.kind import General
 from ..kind import claim_in_turn
 from ..planar.kind import Planar
 from ..questions import Circuits, Form, RangeQuestion, StepQuestion
+from .acquisition import signal_acquisition
 from .lock_in import signal_lock_in
 from .paths import SignalPaths, longest_path
 from .simulator import SignalSimulator, is_hopeless
@@ -42,7 +44,8 @@ class Signal(FlowKind):
             )
         vco_free = form.parameters["vco_free"]
         return Offer(
-            ranges=("lock_in",),
+            ranges=("lock_in", "acquisition"),
+            slow_ranges=("acquisition",),
             default_ranges=("lock_in",),
             methods=("auto", "simulate"),
             subject="the signal model",
@@ -69,15 +72,17 @@ class Signal(FlowKind):
     def search(self, question: RangeQuestion) -> dict[str, Range]:
         hold_in = self.averaged.search(RangeQuestion(("hold_in",), "auto", question.rtol))["hold_in"]
 
-        def lock_in(stable: Array) -> Range:
+        def where_feasible(search: Callable[[SignalSimulator, Array, float], Range], stable: Array) -> Range:
             found = Range.missing(stable.size, Status.CARRIER_TOO_FAST)
             feasible = ~is_hopeless(self.loops.take(stable), self.free[stable])
             if (which := stable[feasible]).size:
                 simulator = SignalSimulator(self.loops.take(which), self.free[which])
-                found.put(np.flatnonzero(feasible), signal_lock_in(simulator, hold_in.value[which], question.rtol))
+                ceiling = np.minimum(hold_in.value[which], simulator.free)  # the input's frequency must stay positive
+                found.put(np.flatnonzero(feasible), search(simulator, ceiling, question.rtol))
             return found
 
-        return {"lock_in": where_stable(hold_in, lock_in)}
+        searches = {"lock_in": signal_lock_in, "acquisition": signal_acquisition}
+        return {name: where_stable(hold_in, partial(where_feasible, searches[name])) for name in question.quantities}
 
     def simulator(self) -> SignalSimulator:
         return SignalSimulator(self.loops, self.free)

@@ -34,7 +34,6 @@ def signal_lock_in(simulator: SignalSimulator, ceiling: Array, rtol: float) -> R
     """The carrier's phase is sampled ever closer to the worst. The error includes the gap to its neighbours."""
     loops = np.arange(simulator.loops.size)
     loop, offsets = np.repeat(loops, _PHASES), np.arange(_PHASES) - _PHASES // 2
-    ceiling = np.minimum(ceiling, simulator.free)  # the input's frequency must stay positive
     worst_phase, spacing, start = np.zeros(loops.size), np.pi / _PHASES, np.full(loops.size, _FIRST_STEP)
     for scan in _SCANS:
         phases = (worst_phase[:, None] + spacing * offsets) % np.pi

@@ -1,6 +1,6 @@
 """Steps in the signal space, where lock is a small periodic orbit."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ..codes import Status, Stop
 from ..flow.loops import FlowLoops, held
 from ..flow.samples import Run
 from ..flow.simulator import Launch, Simulator, Steps
-from ..flow.traps import lyapunov_trap
+from ..flow.traps import Trap, lyapunov_trap
 from ..stepping.solve import Input, Stepping, solve
 from .mixers import mixer_for
 from .ripple import Ripple
@@ -26,6 +26,11 @@ def is_hopeless(loops: FlowLoops, free: Array) -> Array:
     poles = np.linalg.eigvals(loops.jacobian(loops.shape.slope(loops.shape.stable(0.0))))
     decay = -poles.real.max(axis=1)
     return free / np.pi * _DECAYS / np.where(decay > 1e-12, decay, np.inf) > _MOST_PERIODS
+
+
+@dataclass(frozen=True)
+class _SignalLaunch(Launch):
+    jacobian: Array  # that stands for the period map at the new lock
 
 
 class SignalSimulator(Simulator):
@@ -86,6 +91,9 @@ class SignalSimulator(Simulator):
 
     def locked_start(self, steps: Steps) -> tuple[Array, Array]:
         """Where there is a lock before the step, and its state at the step, measured from the new lock."""
+        if steps.start_phase is not None:
+            at_rest = self.flow.rest[:, steps.index] * (steps.old - steps.new)
+            return np.ones(steps.size, bool), np.vstack([steps.start_phase, at_rest])
         found, y, _ = self.periodic_lock(steps.index, steps.old)
         y = self._advance(steps.index, steps.old, y, steps.carrier_phase)
         y[1:] += self.flow.rest[:, steps.index] * (steps.old - steps.new)
@@ -95,12 +103,16 @@ class SignalSimulator(Simulator):
     def launch(self, steps: Steps) -> Launch:
         before, y = self.locked_start(steps)
         after, centre, jacobian = self.periodic_lock(steps.index, steps.new)
-        trap = lyapunov_trap(self.flow.take(steps.index), centre[0], jacobian)
         start = np.vstack([steps.jumped(y[0]), y[1:]])
         inputs = self.inputs(steps.index, steps.new, start, steps.jumped(steps.carrier_phase))
-        # The trap's sector bound is that of the averaged detector; halving it leaves room for the ripple.
         gamma = self.flow.take(steps.index).level(steps.new)
-        return Launch(before & after, inputs, y[0], gamma, list(centre), replace(trap, radius=trap.radius / 2))
+        return _SignalLaunch(before & after, inputs, y[0], gamma, list(centre), jacobian)
+
+    def trap(self, steps: Steps, launch: Launch) -> Trap:
+        """Its sector bound is that of the averaged detector; halving it leaves room for the ripple."""
+        assert isinstance(launch, _SignalLaunch)
+        trap = lyapunov_trap(self.flow.take(steps.index), launch.centre[0], launch.jacobian)
+        return replace(trap, radius=trap.radius / 2)
 
     def locked_figures(self, steps: Steps, rate: Array) -> dict[str, Array]:
         """The swing of θ from lowest to highest, and the largest |θ̇|."""

@@ -111,12 +111,16 @@ class Dop853:
 
 @dataclass(frozen=True)
 class Rodas5:
+    """If it is `forgiving`, an error counts only as far as it outlasts the step: fast modes erase theirs at once."""
+
+    forgiving: bool = False
     error_order = 5
 
     def attempt(self, equation: Equation, t: Lanes, y: State, rate: State, h: Lanes) -> Attempt:
         jacobian, drift = equation.jacobian(t, y)
         per_step = 1 / h
-        solve = _factorise(per_step * (1 / RODAS5P.gamma), jacobian)
+        shift = per_step * (1 / RODAS5P.gamma)
+        solve = _factorise(shift, jacobian)
         zero = [lanes(0)] * len(y)
         k: list[State] = []
         state = y
@@ -133,7 +137,8 @@ class Rodas5:
             bends = [dot(row, [stage[i] for stage in k]) for row in RODAS5P.dense]
             return Curve.nested([y[i], end[i] - y[i], *bends], [False, True, False, False])
 
-        squared_error = _squared_norm(k[-1], equation.weights(y, end))
+        error = solve([part * shift for part in k[-1]]) if self.forgiving else k[-1]
+        squared_error = _squared_norm(error, equation.weights(y, end))
         return Attempt(end, equation.derivative(t + h, end), curve, squared_error)
 
 

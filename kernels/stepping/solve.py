@@ -24,12 +24,16 @@ _NO_TABLE = np.zeros(1)
 
 @dataclass(frozen=True)
 class Stepping:
-    """How to step: adaptively within `rtol` and `atol`, or by RK4 if `dt` is given. `budget` limits the steps."""
+    """How to step: adaptively within `rtol` and `atol`, or by RK4 if `dt` is given. `budget` limits the steps.
 
-    rtol: float
+    Points that are known to be `stiff` start with the stiff method.
+    """
+
+    rtol: Values
     atol: Values
     dt: Values | None = None
     budget: Values = 2e6
+    stiff: Array | None = None
 
     def take(self, which: Array | slice) -> "Stepping":
         return self if self.dt is None else replace(self, dt=take(self.dt, which))
@@ -45,17 +49,24 @@ def solve(
     times: Array = _NO_TABLE,
     samples: Array = _NO_TABLE,
 ) -> dict[str, Array]:
-    """The problem's outputs and `stop`, for each of `size` points. Stiff points start again."""
+    """The problem's outputs and `stop`, for each of `size` points. Points that prove stiff start again."""
     given = {**inputs, "rtol": stepping.rtol, "atol": stepping.atol, "budget": stepping.budget}
     rows, tables = dict(_rows(given)), (pieces, times, samples)
     if stepping.dt is not None:
         stops, results = run(problem, Rk4(), size, {**rows, "dt": stepping.dt}, tables)
     else:
-        stops, results = run(problem, Dop853(), size, rows, tables)
+
+        def run_some(method: Method, which: Array) -> None:
+            some = rows if which.size == size else {name: take(row, which) for name, row in rows.items()}
+            stops[which], results[:, which] = run(problem, method, which.size, some, tables)
+
+        if stepping.stiff is None or not stepping.stiff.any():
+            stops, results = run(problem, Dop853(), size, rows, tables)
+        else:
+            stops, results = np.full(size, Stop.STIFF, np.int8), np.empty((len(problem.outputs), size))
+            run_some(Dop853(), np.flatnonzero(~stepping.stiff))
         if stops.max(initial=0) == Stop.STIFF:  # the greatest code, so no array need be made to look for it
-            stiff = np.flatnonzero(stops == Stop.STIFF)
-            again = {name: take(row, stiff) for name, row in rows.items()}
-            stops[stiff], results[:, stiff] = run(problem, Rodas5(), stiff.size, again, tables)
+            run_some(Rodas5(forgiving=stepping.stiff is not None), np.flatnonzero(stops == Stop.STIFF))
     return {"stop": stops, **dict(zip(problem.outputs, results, strict=True))}
 
 

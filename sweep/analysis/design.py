@@ -32,6 +32,7 @@ _MAX_STEPS = 200_000  # of a transient; one that needs more is far from any targ
 _FAR = 100  # the greatest miss, in the logarithm
 _ON_TARGET = 1e-16  # a plateau may sit exactly on the target, which counts as just meeting it
 _BESIDE_A_JUMP = 1e-6  # relative; the eight digits that are printed then stay on the same side
+_COARSEST = {"acquisition": 1e-5}  # it has no more digits to solve for
 _SAME_MISS = 1e-8
 
 
@@ -42,6 +43,7 @@ def design(
     lock_in: Parameter = None,
     pull_in: Parameter = None,
     pull_out: Parameter = None,
+    acquisition: Parameter = None,
     settling_time: Parameter = None,
     rtol: float = 1e-9,
     **parameters: Any,
@@ -54,7 +56,8 @@ def design(
     Of several solutions, it is the nearest to the start. The Dataset has the parameter and what it gives. They are the
     closest to the target if the parameter's status is `unreachable`, or `always_met`: every value does better.
     """
-    targets = {"lock_in": lock_in, "pull_in": pull_in, "pull_out": pull_out, "settling_time": settling_time}
+    ranges = {"lock_in": lock_in, "pull_in": pull_in, "pull_out": pull_out, "acquisition": acquisition}
+    targets = {**ranges, "settling_time": settling_time}
     given = [name for name, target in targets.items() if target is not None]
     if len(given) != 1:
         raise ValueError(f"give one target: {', '.join(targets)}")
@@ -136,7 +139,7 @@ class _Search:
         def surplus(log: Array, which: Array) -> Array:
             return self._surplus(evaluate(start[which] * np.exp(log), which), target[which]) if which.size else log
 
-        crossing = nearest_crossing(surplus, size, self.rtol)
+        crossing = nearest_crossing(surplus, size, max(self.rtol, _COARSEST.get(self.quantity, 0)))
         value = start * np.exp(crossing.log)
         always_met = ~crossing.found & (crossing.nearest_miss > 0)
         if self.term.allowed is Allowed.NON_NEGATIVE:

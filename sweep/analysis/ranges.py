@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import xarray as xr
 
 from ..kernels import RangeQuestion
@@ -30,8 +31,8 @@ def ranges(
 ) -> xr.Dataset:
     """The ranges of a loop or a grid of loops, in rad/s, each with `_error` and `_status`.
 
-    quantities: some of hold_in, pull_in, lock_in, lock_in_conservative, pull_out and lock_in_estimate. The default
-        is the first three, without pull_in where that could only be a bound.
+    quantities: some of hold_in, pull_in, lock_in, acquisition, lock_in_conservative, pull_out and lock_in_estimate.
+        The default is the first three.
     method: how lock_in and pull_out are found, "separatrix" or "simulate". "auto" takes the first where it applies.
     model: "phase", or "signal" for lock_in with the multiplier's ripple.
     rtol: the relative accuracy sought.
@@ -40,7 +41,18 @@ def ranges(
     dataset = over_grid(lambda values: request.compute(loop._with(values)), loop._parameters(), request.names)
     if not dataset.sizes and any(dataset[f"{name}_status"] == Status.CARRIER_TOO_FAST for name in request.quantities):
         raise ValueError(CARRIER_TOO_FAST)
+    if loop._is_single() and dataset[f"{request.quantities[0]}_status"] == Status.UNSTABLE:
+        dataset.attrs.update(_note_on_an_unstable_loop(loop))
     return dataset
+
+
+@np.errstate(all="ignore")
+def _note_on_an_unstable_loop(loop: Loop) -> dict[str, str]:
+    for _, batch in FlatLoops(loop, 1).batches():
+        if band := batch.outer_lock():
+            where = f"from {band[0]:.6g} to {band[1]:.6g} rad/s"
+            return {"note": f"The loop is unstable at ω = 0, but has a stable lock further out, {where}."}
+    return {}
 
 
 @dataclass(frozen=True)

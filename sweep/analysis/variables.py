@@ -51,6 +51,7 @@ RANGES = {
     "lock_in_conservative": "conservative lock-in frequency",
     "pull_out": "pull-out frequency",
     "lock_in_estimate": "series estimate of the lock-in frequency",
+    "acquisition": "acquisition frequency from a cold start",
 }
 TRANSIENT = {
     "peak_phase": Variable("largest change of the phase error", "rad"),

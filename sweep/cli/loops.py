@@ -22,6 +22,8 @@ from ..kernels.codes import Verdict
 from ..model.loop import Loop
 from . import report
 from .parser import flag
+from .range_report import ranges_report
+from .step_report import step_in_words, step_report
 
 _LISTED_FAULTS = 20
 _BEYOND_HOLD_IN, _BEYOND_NATURAL = 2, 30  # an omega so many times either was probably meant as an absolute frequency
@@ -63,9 +65,10 @@ def ranges(arguments: Namespace) -> int:
     if arguments.table is not None:
         return _table(arguments)
     loop, options = pll.build_loop(**_stated(arguments)), _options(arguments)
-    options.setdefault("quantities", Outlook.of(loop, options.get("model", "phase")).offer.ranges)
+    offer = Outlook.of(loop, options.get("model", "phase")).offer
+    options.setdefault("quantities", [name for name in offer.ranges if name not in offer.slow_ranges])
     data = pll.ranges(loop, **options)
-    _show(arguments, data, report.ranges_report(data, loop, _divider(arguments), asked=bool(arguments.quantities)))
+    _show(arguments, data, ranges_report(data, loop, _divider(arguments), asked=bool(arguments.quantities)))
     return 0
 
 
@@ -101,7 +104,7 @@ def step(arguments: Namespace) -> int:
         _note_if_absolute(loop, deviations)
     if arguments.plot:
         _plot_step(loop, options, data, Path(arguments.plot))
-    _show(arguments, data, report.step_report(data, loop, _divider(arguments), deviations))
+    _show(arguments, data, step_report(data, loop, _divider(arguments), deviations))
     return 0
 
 
@@ -143,7 +146,7 @@ def _plot_step(loop: Loop, options: dict[str, Any], data: xr.Dataset, path: Path
         raise ValueError(
             f"there is nothing to plot: no lock exists at {before:g} rad/s; start nearer 0 with --omega-from"
         )
-    title = f"{report.step_in_words(deviations).capitalize()}: {found['verdict'].replace('_', ' ')}"
+    title = f"{step_in_words(deviations).capitalize()}: {found['verdict'].replace('_', ' ')}"
     save(step_history([run], [before, after], period, title, deviations.get("phase_step", 0.0)), path)
 
 
@@ -177,8 +180,8 @@ def design(arguments: Namespace) -> int:
     loop, reached = stated_loop({**stated, name: value}), data[list(data)[2:]]
     divider = value if name == "divider" else _divider(arguments)
     if quantity == "settling_time":
-        lines = report.step_report(reached, loop, divider, _deviations(loop, options))
+        lines = step_report(reached, loop, divider, _deviations(loop, options))
     else:
-        lines = report.ranges_report(reached, loop, divider, asked=True)
+        lines = ranges_report(reached, loop, divider, asked=True)
     _show(arguments, data, [report.design_heading(name, value, status), "", *lines])
     return 0

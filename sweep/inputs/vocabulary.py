@@ -88,6 +88,7 @@ TARGETS = {
     "lock_in": Term("least lock-in frequency", units.FREQUENCY),
     "pull_in": Term("least pull-in frequency", units.FREQUENCY),
     "pull_out": Term("least pull-out frequency", units.FREQUENCY),
+    "acquisition": Term("least acquisition frequency", units.FREQUENCY),
     "settling_time": Term("longest settling time of a step", units.TIME),
 }
 
