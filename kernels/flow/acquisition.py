@@ -14,6 +14,7 @@ from .simulator import Simulator, Steps
 
 _PHASES = 32  # over the period, and then again over the two gaps beside the worst of those
 _RTOL = 1e-4  # about what that sampling leaves
+_BESIDE = 1e-4  # rad
 _SCAN = 8
 _LEAST_START = 0.25  # in the loops' unit of frequency
 _REFINED_START = 0.98  # of the first round's value, which seldom errs by more
@@ -22,7 +23,9 @@ _REFINED_START = 0.98  # of the first round's value, which seldom errs by more
 class _ColdStarts:
     def __init__(self, simulator: Simulator, way: float, stepping: Stepping) -> None:
         self.simulator, self.way, self.stepping = simulator, way, stepping
-        self.phases = np.tile(TURN * (np.arange(_PHASES) + 0.5) / _PHASES, (simulator.loops.size, 1))
+        # The starts that fail first are often a narrow window at the saddle, or at a jump.
+        beside_the_saddle = spread(simulator.loops.shape.saddle(0.0) - way * _BESIDE, simulator.loops.size)
+        self.phases = beside_the_saddle[:, None] - TURN * np.arange(_PHASES) / _PHASES
 
     def outcomes(self, loop: Array, w: Array) -> Array:
         """A row for each loop, with the outcome from each of its phases."""

@@ -120,7 +120,8 @@ class Branch:
         gamma = z[-1] + tangent[-1] * (root.x * rough_beat - beat) / 2  # to the bottom of the parabola
         laps.care = replace(care, tolerance=_LOOSER * care.tolerance, nudge=3 * care.nudge)
         settled = np.flatnonzero(np.isfinite(gamma))
-        error = np.abs(gamma - z[-1]) + rtol / 5 * np.abs(gamma)
+        formula, ripple = laps.first_order(np.arange(row.size), beat)
+        error = np.abs(gamma - z[-1]) + (rtol / 5 + np.where(formula[-1] == z[-1], ripple**2, 0)) * np.abs(gamma)
         looser = laps.correct(settled, beat[settled], z[:, settled])
         slope_error = (looser.tangent[-1] - tangent[-1, settled]) * rough_beat[settled]
         error[settled] += np.abs(looser.z[-1] - z[-1, settled]) + slope_error**2 / np.abs(2 * curvature[settled])

@@ -15,6 +15,7 @@ from ..simd.memory import Memory
 from ..stepping.methods import State
 from ..stepping.rows import Rows, declare
 from ..stepping.stepper import Step, halt
+from .energy import EnergyTest
 
 _LEAST_LAPS = 3
 _LAPS_AHEAD = 30  # for which a beat is taken to go on changing as it last did
@@ -23,6 +24,7 @@ _MOST_LAPS = 1000  # after which a run counts as settled, whatever its faster mo
 _FALLING_LAPS = 8  # in a row, where no rotation is known; a period-doubled one never has so many
 _NOISE = 1e-5  # in a beat, relative; and in a repeating state, relative to the swing of θ̇
 _FIRST_MARK, _MOST_CROSSINGS = 16, 500
+_PATIENCE = 30  # of its slowest times, by when a loop should long have locked
 _FAR = 1e100
 
 
@@ -31,14 +33,14 @@ class Fate(Response):
     """Looks at the state whenever θ crosses the phase of a lock. Vectors of two are for laps down and laps up.
 
     A run is `ROTATING` if its beat stays above `caught`, or its state repeats, or it goes on crossing long after
-    `patience`. It is `PULLING_IN` if its beat falls between `charted` and `caught`. Beats count only after `settle`.
+    its `slowest_time`. It is `PULLING_IN` if its beat falls between `charted` and `caught`. Beats count only after `settle`.
     """
 
     @property
     def rows(self) -> Rows:
         laps = "crossed_at way laps beat falling"
-        repeats = "crossings checkpoint mark slowest fastest"
-        return super().rows | declare(given="caught charted settle patience", written=f"{laps} {repeats}")
+        repeats = "crossings checkpoint mark marked_at slowest fastest"
+        return super().rows | declare(given="caught charted settle slowest_time", written=f"{laps} {repeats}")
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -46,7 +48,7 @@ class Fate(Response):
 
     def start(self, lane: Memory) -> tuple[Lanes, State]:
         lane.put(crossed_at=0, way=0, laps=0, beat=0, falling=0)
-        lane.put(crossings=0, checkpoint=_FIRST_MARK, mark=[_FAR] * self.order, slowest=_FAR, fastest=-_FAR)
+        lane.put(crossings=0, checkpoint=_FIRST_MARK, mark=[_FAR] * self.order, marked_at=0, slowest=_FAR, fastest=-_FAR)
         return super().start(lane)
 
     def watch(self, lane: Memory, step: Step) -> None:
@@ -80,9 +82,12 @@ class Fate(Response):
     def _look_for_a_repeat(self, lane: Memory, crossed: Mask, time: Lanes, x: State) -> None:
         """Against a mark that is renewed ever more seldom, so that a cycle of any length is found."""
         drift = maximum(*(abs(now - then) for now, then in zip(x, lane.vector("mark", self.order), strict=True)))
-        repeats = (drift < _NOISE * (lane.fastest - lane.slowest)) & (time > lane.settle)
-        restless = (lane.crossings > _MOST_CROSSINGS) & (time > lane.patience)
+        # A slow drift of the beat, or a slow decay of a swing, only shows over a good part of the slowest time.
+        may_drift = (lane.falling >= _FALLING_LAPS) | Mask.everywhere(isinstance(self.trap, EnergyTest))
+        seen_enough = (time > lane.settle) & (~may_drift | (time - lane.marked_at > lane.slowest_time))
+        repeats = (drift < _NOISE * (lane.fastest - lane.slowest)) & seen_enough
+        restless = (lane.crossings > _MOST_CROSSINGS) & (time > _PATIENCE * lane.slowest_time) & ~may_drift
         halt(lane, crossed & (repeats | restless), Stop.ROTATING)
         lane.put(crossed, crossings=lane.crossings + 1)
         renewed = crossed & (lane.crossings >= lane.checkpoint)
-        lane.put(renewed, mark=x, slowest=_FAR, fastest=-_FAR, checkpoint=2 * lane.checkpoint)
+        lane.put(renewed, mark=x, marked_at=time, slowest=_FAR, fastest=-_FAR, checkpoint=2 * lane.checkpoint)

@@ -27,9 +27,12 @@ from .spectra import is_stiff
 _TIGHTEST = 1e-14
 _NOISE = 0.1  # the share of a nudge's effect that a lap's tolerance may come to; most of it cancels
 _BEAT_NUDGE = 1e-6  # relative, for the slope of the formula
+_SLOPE_BY_FORMULA = 5e-3  # a ripple below which that slope is better than the one from nudged laps
+_ROUNDING = 1e-15
 _BUDGET = 20_000  # steps in a lap, besides those onto corners
 _OVERDUE = 3  # times the period that was meant, after which a lap is given up
 _LEFT_TO_GO, _NEAR_A_SADDLE = 5, 20  # beyond that leverage, γ falls by no more than this over the leverage
+_SLOW = 0.1
 _SLOWEST_BEAT = 1e-9
 
 
@@ -42,7 +45,7 @@ class Care:
     small_ripple: float  # in rad; under this, the first-order formula stands for the lap
     stride: float = 0.0  # the longest in ln Ω, far from any pole
     leverage: float = 0.0  # at which the branch has ended; γ then has a few times its reciprocal left to go
-    falling_leverage: float = 0.0  # the same where γ is still falling below hold-in, and may yet have a minimum
+    falling_leverage: float = 0.0  # the same where γ is still falling, and may yet have a minimum
 
 
 @dataclass(frozen=True)
@@ -97,21 +100,23 @@ class Laps:
 
     def correct(self, which: Array, beat: Array, z: Array) -> Correction:
         formula, ripple = self.first_order(which, beat)
-        found, small = Correction(formula, np.empty_like(z), np.zeros(which.size)), ripple < self.care.small_ripple
-        if small.any():
-            nudge = _BEAT_NUDGE * beat[small]
-            found.tangent[:, small] = (
-                self.first_order(which[small], beat[small] + nudge)[0] - formula[:, small]
-            ) / nudge
-        if not small.all():
-            shot = self._shoot(which[~small], beat[~small], z[:, ~small])
-            found.z[:, ~small], found.tangent[:, ~small], found.miss[~small] = shot.z, shot.tangent, shot.miss
+        nudge = _BEAT_NUDGE * beat
+        slope = (self.first_order(which, beat + nudge)[0] - formula) / nudge
+        found = Correction(formula, slope, np.zeros(which.size))
+        # A fast lap is a small change in a large state, so rounding may spoil it more than the formula errs.
+        resolved = ripple**2 * np.abs(formula[-1]) >= _ROUNDING * beat**2
+        needed = (ripple >= self.care.small_ripple) & ((ripple >= _SLOPE_BY_FORMULA) | resolved)
+        if (some := np.flatnonzero(needed)).size:
+            shot = self._shoot(which[some], beat[some], z[:, some])
+            found.z[:, some], found.miss[some] = shot.z, shot.miss
+            found.tangent[:, some] = np.where(ripple[some] < _SLOPE_BY_FORMULA, slope[:, some], shot.tangent)
         return found
 
     def longest_stride(self, which: Array, beat: Array, found: Correction) -> Array:
         """Strides shorten near a resonance, so that none is passed over."""
         to_a_pole = np.abs(1j * beat - self.poles[:, which]).min(axis=0) / beat
-        falling = (found.tangent[-1] > 0) & (found.z[-1] < self.loops.shape.top)
+        slow_filter = np.abs(self.poles[0, which]) < _SLOW * beat  # it can have a minimum however near hold-in
+        falling = (found.tangent[-1] > 0) & ((found.z[-1] < self.loops.shape.top) | slow_filter)
         ended = self.leverage[-1, which] > np.where(falling, self.care.falling_leverage, self.care.leverage)
         if self.floor is not None:
             leverage = self.leverage[-1, which]
@@ -119,7 +124,7 @@ class Laps:
         return np.where(ended | (beat < _SLOWEST_BEAT), 0, self.care.stride * np.minimum(to_a_pole, 1))
 
     def _shoot(self, which: Array, beat: Array, z: Array) -> Correction:
-        """One Newton step towards a lap of 2π/Ω that ends as it began. A nudged lap for each unknown gives the Jacobian."""
+        """One Newton step towards a lap of 2π/Ω that ends as it began. Nudged laps give the Jacobian."""
         unknowns = len(z)
         leverage = np.maximum(self.leverage[:, which], np.minimum(TURN / beat, 1))
         nudges = self.care.nudge / leverage

@@ -21,7 +21,7 @@ from .runs import RUNS_AT_ONCE, Runs
 _PATIENT = Stepping(1e-7, 1e-7, budget=20_000)  # evidence takes some hundreds of steps
 _ROUGH = Stepping(1e-4, 1e-4, budget=500)  # enough to see that most starts lock
 _ON_THE_AXIS = 1e-9  # a pole's real part, relative to its size
-_DECAYS, _PATIENT_DECAYS = 6, 30  # time constants until a mode has died away, and until a loop should long have locked
+_DECAYS = 6  # time constants until a mode has died away
 _FAST_BEAT = 500  # beside which what the faster modes add is small at once
 _CHARTED = 2  # times the branch's slowest beat; slower laps are cheap to follow to their end
 _OUT_OF_REACH = 2  # a passive loop gains no such factor on its first beat
@@ -127,7 +127,7 @@ class GeneralSimulator(Runs):
             "caught": caught,
             "charted": charted[:, index],
             "settle": np.where(self.loops.integrating & (kick > _FAST_BEAT), 0, settle),
-            "patience": _PATIENT_DECAYS * self._slowest_time[index],
+            "slowest_time": self._slowest_time[index],
         }
         stepping = replace(stepping, dt=steps.stepping.dt, budget=np.minimum(steps.stepping.budget, stepping.budget))
         steps, outcome = replace(steps, stepping=stepping), np.empty(steps.size, np.int8)
@@ -148,7 +148,7 @@ class GeneralSimulator(Runs):
 
     @lazy
     def _slowest_time(self) -> Array:
-        """The longest time constant of the filter or of the locked loop. A passive loop is never restless."""
+        """The longest time constant of the filter or of the locked loop."""
         closed = np.linalg.eigvals(self.loops.jacobian(self.loops.shape.slope(self.loops.shape.stable(0.0))))
         own = self.poles[1:] if self.loops.integrating else self.poles
         rates = -np.vstack([closed.T, own]).real.max(axis=0)

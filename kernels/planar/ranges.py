@@ -27,7 +27,7 @@ _LOOSER_RTOLS = (1e-7, 1e-6, 1e-5, 1e-4)
 class PlanarRanges:
     """The ranges of a batch, each worked out when first asked for. `method` is auto, separatrix or simulate."""
 
-    names = ("hold_in", "pull_in", "lock_in", "lock_in_conservative", "pull_out", "lock_in_estimate", "acquisition")
+    names = ("acquisition", "hold_in", "pull_in", "lock_in", "lock_in_conservative", "pull_out", "lock_in_estimate")
 
     def __init__(self, loops: PlanarLoops, method: str, rtol: float) -> None:
         self.loops, self.method, self.rtol = loops, method, rtol

@@ -32,17 +32,17 @@ def step_report(data: xr.Dataset, loop: Loop, divider: float, deviations: Mappin
     values, after = plain(data), deviations["omega"]
     yield from describe(loop, divider)
     yield f"step       {step_in_words(deviations)}"
-    if loop.vco_free is not None:
+    if loop.vco_free is not None and deviations.get("omega_from", -after) != after:
         ends = ((loop.vco_free + omega) / math.tau for omega in (deviations.get("omega_from", -after), after))
         yield "           the reference goes from {:.10g} to {:.10g} Hz".format(*ends)
     yield ""
     if "verdict" in values:
         yield f"{'verdict':18}{values['verdict']}: {_VERDICTS[values['verdict']]}"
     if after and "omega_from" not in deviations:
-        yield f"{'':18}(the step starts at {-after / math.tau:.6g} Hz; for one from the centre, add --omega-from 0)"
+        yield f"{'' if 'verdict' in values else 'start':18}(the step starts at {-after / math.tau:.6g} Hz; for one from the centre, add --omega-from 0)"
     for name in (name for name in values if f"{name}_status" in values):
         status, units = values[f"{name}_status"], VARIABLES[name].units
         number = "none" if math.isnan(values[name]) else f"{values[name]:.6g}" + f" {units}" * (units != "1")
-        if band := data[name].attrs.get("settle_band"):
+        if (band := data[name].attrs.get("settle_band")) and not math.isnan(values[name]):
             number += f", to within {band}" + " of the largest distance from the final phase" * band.endswith("%")
         yield f"{name.replace('_', ' '):18}{number}" + (f" ({STATUSES[status]})" if status != "ok" else "")
