@@ -15,7 +15,7 @@ import pllsweep as pll
 
 from ..analysis.linearised import natural_frequency_and_damping
 from ..analysis.outlook import Outlook
-from ..inputs.statement import read_number, split_list, stated_loop
+from ..inputs.statement import read_number, read_values, split_list, stated_loop, with_file_read
 from ..inputs.steps import ABSOLUTE_HINT, as_deviations, read_band
 from ..inputs.vocabulary import DETECTOR_FILE, LISTS, LOOP_NAMES, NUMBERS, OPTIONS, STEP, TARGETS
 from ..kernels.codes import Verdict
@@ -169,7 +169,7 @@ def portrait(arguments: Namespace) -> int:
 
 
 def design(arguments: Namespace) -> int:
-    stated, options = _stated(arguments), _options(arguments)
+    stated, options = with_file_read(read_values(_stated(arguments))), _options(arguments)
     targets = {name: getattr(arguments, name) for name in TARGETS}
     data = pll.design(solve=arguments.solve, **targets, **options, **stated)
     (name, value), (_, status), (quantity, _), *_ = report.plain(data).items()

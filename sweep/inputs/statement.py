@@ -35,8 +35,6 @@ DETECTORS: dict[str, tuple[Callable[..., Detector], dict[str, float]]] = {
 }
 
 _CHARGE_PUMP = re.compile(r"pfd|charge_?pump|phase_frequency|^icp$|^pc2$")
-
-
 _UNIT_SLOPE = 1e-3  # a slope this near to 1 is meant to be 1
 
 
@@ -155,6 +153,16 @@ def _general_filter(given: Given, kind: Any) -> Filter:
     if given.has("numerator", "denominator"):
         return TransferFunction(given.need("numerator"), given.need("denominator"))
     return StateSpace(given.need("a"), given.need("b"), given.need("c"), given.take("h", 0.0))
+
+
+def with_file_read(values: dict[str, Any]) -> dict[str, Any]:
+    """Values from `read_values`, with the detector in place of its file, for callers that build a loop many times."""
+    if "detector_file" not in values or values.keys() & {"detector", "waveforms"}:  # building reports the conflict
+        return values
+    others = dict(values)
+    settings = {name: others.pop(name) for name in DETECTOR_FILE if name in others}
+    detector = detector_from_file(others.pop("detector_file"), settings)
+    return others | {"detector": detector}
 
 
 def _detector(given: Given) -> Detector:
