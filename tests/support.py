@@ -1,6 +1,7 @@
 """Small helpers that many tests share."""
 
 import csv
+import json
 import subprocess
 import sys
 import time
@@ -67,3 +68,11 @@ def wait_until(condition, seconds=120):
 
 def chunk_files(store, variable):
     return sorted(file for file in (store / variable / "c").rglob("*") if file.is_file() and not file.suffix)
+
+
+def drop_checksum(store):
+    """Make a store look as if the first release had written it."""
+    file = Path(store, "zarr.json")
+    root = json.loads(file.read_text())
+    del root["consolidated_metadata"]["pllsweep_sha256"]
+    file.write_text(json.dumps(root))

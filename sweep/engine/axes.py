@@ -39,11 +39,12 @@ class Axis:
         size = sum(part["num"] if isinstance(part, dict) else 1 for part in parts)
         if size > MAX_AXIS:
             raise ValueError(f"axis {name} has {size:,} points; the limit is {MAX_AXIS:,}")
-        values = joined(parts, spaced)
-        ordered = np.sort(values)
-        if (repeated := ordered[1:][ordered[1:] == ordered[:-1]]).size:
-            raise ValueError(f"axis {name} holds {repeated[0]:g} more than once; give each value once")
-        return Axis(parts, values, term)
+        return Axis(parts, joined(parts, spaced), term)
+
+    @property
+    def repeated(self) -> Array:
+        ordered = np.sort(self.values)
+        return ordered[1:][ordered[1:] == ordered[:-1]]
 
     def __str__(self) -> str:
         if self.values.size <= 6:

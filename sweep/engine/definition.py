@@ -5,7 +5,7 @@ import logging
 import math
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +41,7 @@ class Sweep:
     axes: dict[str, Axis]
     compute: dict[str, Any]
     jobs: tuple[Job, ...]
+    file: Path | None = None
 
     @staticmethod
     def read(spec: Any) -> "Sweep":
@@ -55,7 +56,7 @@ class Sweep:
         except ValueError as fault:
             raise ValueError(f"{spec}: {fault}") from None
         file.announce()
-        return sweep
+        return replace(sweep, file=file.path)
 
     @staticmethod
     def of(tables: Mapping[str, Any], text: str | None, folder: Path) -> "Sweep":
@@ -96,6 +97,13 @@ class Sweep:
     @property
     def quantities(self) -> list[str]:
         return [quantity for job in self.jobs for quantity in job.request.quantities]
+
+    def require_distinct_points(self) -> None:
+        """Only for a new store. An existing one may hold the same two points a rounding error apart."""
+        for name, axis in self.axes.items():
+            if (repeated := axis.repeated).size:
+                fault = f"axis {name} holds {repeated[0]:g} more than once; give each value once"
+                raise ValueError(f"{self.file}: {fault}" if self.file else fault)
 
     def differences(self, stored: "Sweep") -> Iterator[str]:
         """In words, each way in which a stored sweep would give other results."""

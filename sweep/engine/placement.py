@@ -55,6 +55,8 @@ class Placement:
         return self.workers or schedulers.allowed_cores()
 
     def layouts(self, sweep: Sweep) -> list[Layout]:
+        """Those of a new store."""
+        sweep.require_distinct_points()
         remote = self.scheduler or self.slurm or schedulers.active_client()
         return layouts_for(sweep, self.chunk_points, self.shard[1] * (64 if remote else self.threads))
 

@@ -1,6 +1,7 @@
 """A store keeps its own coordinates. This one was made where NumPy's longdouble is a plain double."""
 
 import shutil
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +9,9 @@ import pytest
 import xarray as xr
 
 import pllsweep as pll
+from pllsweep.engine.coordinates import _in_floats
 from pllsweep.engine.job import Job
-from support import ROOT, assert_same_values, chunk_files
+from support import ROOT, assert_same_values, chunk_files, drop_checksum
 
 
 @pytest.fixture
@@ -67,3 +69,17 @@ def test_a_lost_coordinate_is_made_again_with_a_warning(old, cli):
     assert "omega was lost" in cli("run sweep.toml --out old.zarr").err
     assert xr.open_zarr("old.zarr").omega.values == pytest.approx(old.omega.values, abs=1e-16)
     assert cli("status old.zarr").code == 0
+
+
+def test_two_points_that_only_rounding_told_apart(old, cli, refused, monkeypatch):
+    loop = '[loop]\nfilter = "pi"\ndetector = "sin"\ntau1 = 1\ntau2 = 1\nkvco = 1\n'
+    axis = "[axes]\nomega = [0.2, { start = -0.1, stop = 0.3, num = 5 }]\n"
+    Path("sweep.toml").write_text(loop + axis + '[compute]\nquantities = ["verdict"]')
+    with monkeypatch.context() as patch:
+        patch.setattr("pllsweep.engine.axes.spaced", partial(_in_floats, np.double))
+        made = pll.run("sweep.toml", "twice.zarr").load()
+    drop_checksum("twice.zarr")
+    assert cli("status twice.zarr").code == 0
+    chunk_files(Path("twice.zarr"), "verdict")[0].unlink()
+    xr.testing.assert_identical(pll.run("sweep.toml", "twice.zarr"), made)
+    refused("run sweep.toml --out new.zarr", "0.2 more than once")

@@ -10,7 +10,7 @@ import zarr
 
 import pllsweep as pll
 from pllsweep.engine.store import Store
-from support import ROOT, assert_same_values
+from support import ROOT, assert_same_values, drop_checksum
 
 
 @pytest.fixture
@@ -118,9 +118,7 @@ def test_a_detector_file_that_is_gone_is_no_damage(cli):
     Path("sweep.toml").write_text(loop + '[compute]\nquantities = ["hold_in"]\n')
     pll.run("sweep.toml", "out.zarr")
     Path("pd.csv").unlink()
-    root = json.loads(Path("out.zarr/zarr.json").read_text())
-    del root["consolidated_metadata"]["pllsweep_sha256"]
-    Path("out.zarr/zarr.json").write_text(json.dumps(root))
+    drop_checksum("out.zarr")
     assert cli("status out.zarr").code == 0
     edit(Path("out.zarr/zarr.json"), r"\"kvco\": 2.0", r"\"kvco\": 6.0")
     assert "damaged" in cli("status out.zarr").err
