@@ -70,7 +70,7 @@ def _netcdf(store: Store, group: Any, path: Path) -> None:
             for name in layout.job.variables:
                 source = group[name]
                 variable = file.create_variable(name, tuple(layout.job.sizes), source.dtype, **packing)
-                for key, value in source.attrs.items():
+                for key, value in store.described(name).items():
                     variable.attrs[key] = np.array(value, source.dtype) if key == "flag_values" else value
                 for number in range(layout.count):
                     variable[layout.region(number) or ...] = source[layout.region(number)]

@@ -11,7 +11,7 @@ from ..analysis.grid import Arrays
 from ..analysis.ranges import RangeRequest
 from ..analysis.step import StepRequest
 from ..analysis.tiles import tiling
-from ..analysis.variables import status_of
+from ..analysis.variables import VARIABLES, Variable, status_of
 from ..inputs.coefficients import step_names
 from ..inputs.statement import stated_loop
 from ..inputs.tabulated import Tabulated
@@ -61,6 +61,10 @@ class Job:
     def variables(self) -> list[str]:
         """In the order of writing: the statuses come last."""
         return [name for name in self.request.names if name not in self.statuses] + self.statuses
+
+    @property
+    def declared(self) -> Mapping[str, Variable]:
+        return self.request.declared if isinstance(self.request, StepRequest) else VARIABLES
 
     @property
     def options(self) -> dict[str, Any]:

@@ -57,8 +57,21 @@ def arrays_metadata(sweep: Sweep, layouts: list[Layout]) -> dict[str, Metadata]:
         arrays[name] = _array({name: axis.values.size}, axis.values.shape, axis.values.dtype, described)
     for layout in layouts:
         for name in layout.job.variables:
-            arrays[name] = _array(layout.job.sizes, layout.shape, VARIABLES[name].dtype, VARIABLES[name].attributes)
+            variable = layout.job.declared[name]
+            arrays[name] = _array(layout.job.sizes, layout.shape, variable.dtype, variable.attributes)
     return arrays
+
+
+def with_all_codes(name: str, array: Metadata) -> Metadata:
+    """An array's metadata with the codes that have been added since it was written. Any other is left as it is."""
+    stored, variable = array.get("attributes"), VARIABLES.get(name)
+    if not (variable and variable.flags and isinstance(stored, dict) and isinstance(stored.get("flag_values"), list)):
+        return array
+    codes, words = variable.attributes["flag_values"], variable.attributes["flag_meanings"]
+    count = len(stored["flag_values"])
+    if (stored["flag_values"], stored.get("flag_meanings")) != (codes[:count], " ".join(words.split()[:count])):
+        return array
+    return {**array, "attributes": {**stored, "flag_values": codes, "flag_meanings": words}}
 
 
 def _array(sizes: Mapping[str, int], chunks: tuple[int, ...], dtype: np.dtype, attributes: Any) -> Metadata:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..analysis.variables import VARIABLES
-from .metadata import CHECKSUM, FORMAT, Metadata, checksum_of
+from .metadata import CHECKSUM, FORMAT, Metadata, checksum_of, with_all_codes
 
 _Name = str | os.PathLike[str]
 
@@ -72,6 +72,17 @@ class Root:
         if not all(isinstance(side, int) and side > 0 for side in shape):
             raise ValueError(f"{name} has chunks of {shape}")
         return shape
+
+    def with_all_codes(self) -> "Root":
+        """It has a checksum only if this one has, since the lack of one tells how the coordinates were made."""
+        arrays = {name: with_all_codes(name, array) for name, array in self.arrays.items()}
+        if arrays == self.arrays:
+            return self
+        consolidated = {**self.tree["consolidated_metadata"], "metadata": arrays}
+        tree = {**self.tree, "consolidated_metadata": consolidated}
+        if self.has_checksum:
+            consolidated[CHECKSUM] = checksum_of(tree)
+        return Root(json.dumps(tree).encode(), tree)
 
     def _matches_checksum(self) -> bool:
         if not self.has_checksum:

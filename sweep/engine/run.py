@@ -15,6 +15,7 @@ from .chunk import Plan
 from .definition import Sweep
 from .layout import Layout, State
 from .local import on_this_machine
+from .outdated import warn_if_outdated
 from .placement import Placement
 from .progress import Progress
 from .reuse import Source, sources
@@ -56,7 +57,12 @@ def run_sweep(sweep: Sweep, given: _Path, placement: Placement, reuse: _Path | N
         # All that can be refused comes before the store is made.
         existing = None if Store.is_vacant(path) else Store.matching(given, sweep)
         sweep, layouts = (existing.sweep, existing.layouts) if existing else (sweep, placement.layouts(sweep))
-        taken: list[Source | None] = [None] * len(layouts) if reuse is None else sources(sweep, Store(reuse))
+        taken: list[Source | None] = [None] * len(layouts)
+        if reuse is not None:
+            taken = sources(sweep, old := Store(reuse))
+            warn_if_outdated(old, [source.layout for source in taken if source], reuse)
+        if existing:
+            warn_if_outdated(existing, layouts, given)
         client, tend = None if placement.workers else schedulers.active_client(), lambda: None
         if placement.scheduler:
             client = stack.enter_context(schedulers.connect(placement.scheduler))
@@ -71,6 +77,8 @@ def run_sweep(sweep: Sweep, given: _Path, placement: Placement, reuse: _Path | N
             store.discard_drafts()
             store.mend_frame()
             mine, todo = _unfinished(store, placement)
+            if any(map(len, todo)):
+                store.add_codes()
         except OSError as fault:
             raise unwritable(given, fault) from None
 

@@ -19,7 +19,7 @@ from .coordinates import is_near, recover
 from .definition import Sweep
 from .encoding import is_sound, read, write
 from .layout import Layout
-from .metadata import arrays_metadata, layout_of, root_metadata
+from .metadata import Metadata, arrays_metadata, layout_of, root_metadata, with_all_codes
 from .redundancy import cross_check
 from .root import Root, damaged, own_metadata
 
@@ -32,7 +32,7 @@ class Store:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = local_path(path)
         self._root = root = Root.read(self.path, path)
-        self.identity, self.attributes = root.identity, root.attributes
+        self.attributes, self.has_checksum = root.attributes, root.has_checksum
         try:
             definition, text = json.loads(self.attributes["pllsweep_definition"]), self.attributes["sweep_file"]
             self._defined = Sweep.of(definition, text, Path())
@@ -51,11 +51,15 @@ class Store:
             )
         self.sweep = replace(self._defined, axes=axes)
 
+    @property
+    def identity(self) -> bytes:
+        return self._root.identity
+
     def _as_stored(self, name: str, axis: Axis) -> Axis:
         """The results belong to the stored coordinates, even where today's would differ in their last bits."""
         if is_sound(file := self._coordinate_file(name)):
             return replace(axis, values=read(file, axis.values.dtype))
-        return axis if self._root.has_checksum else replace(axis, values=recover(file, axis).values)
+        return axis if self.has_checksum else replace(axis, values=recover(file, axis).values)
 
     def _coordinate_file(self, name: str) -> Path:
         return self.path / name / "c" / "0"
@@ -102,33 +106,61 @@ class Store:
     def faulty_frame(self) -> Iterator[Path]:
         """The damaged or missing files among the arrays' metadata and the coordinates."""
         for name, copy in self._root.arrays.items():
-            own = own_metadata(self.path, name)
-            # Another tool spells the root's copies in its own way.
-            if not (own and own.get("shape") == copy["shape"] if self._root.is_foreign else own == copy):
+            if not self._agree(name, own_metadata(self.path, name), copy):
                 yield self.path / name / "zarr.json"
         yield from (file for name in self.sweep.axes if not is_sound(file := self._coordinate_file(name)))
+
+    def _agree(self, name: str, own: Metadata | None, copy: Metadata) -> bool:
+        if not own:
+            return False
+        if self._root.is_foreign:  # another tool spells the root's copies in its own way
+            return own.get("shape") == copy["shape"]
+        return with_all_codes(name, own) == with_all_codes(name, copy)  # `add_codes` may be halfway
 
     def mend_frame(self) -> None:
         for file in list(self.faulty_frame()):
             name = file.relative_to(self.path).parts[0]
             if file.name == "zarr.json":
-                with whole_file(file) as draft:
-                    draft.write_text(json.dumps(self._root.arrays[name]))
+                _write_json(file, self._root.arrays[name])
                 continue
-            if not self._root.has_checksum and not recover(file, self._defined.axes[name]).certain:
+            if not self.has_checksum and not recover(file, self._defined.axes[name]).certain:
                 logging.getLogger("pllsweep").warning(
                     "the coordinate %s was lost; it is made again, perhaps with other last digits than it had", name
                 )
             write(file, self.sweep.axes[name].values, self.sweep.axes[name].values.shape)
 
+    def add_codes(self) -> None:
+        """Let the metadata explain all that this version may write. Runs that do so together write the same bytes."""
+        old, new = self._root, self._root.with_all_codes()
+        if new is old or old.is_foreign:
+            return
+        if (self.path / "zarr.json").read_bytes() == old.content:  # or else another run has done it, or replaced it
+            for name in (name for name, array in new.arrays.items() if array != old.arrays[name]):
+                _write_json(self.path / name / "zarr.json", new.arrays[name])
+            _write_json(self.path / "zarr.json", new.tree)
+        self._root = new
+
+    def described(self, name: str) -> dict[str, Any]:
+        """An array's attributes, with those that it lacks if an earlier version wrote it."""
+        declared = (job.declared[name].attributes for job in self.sweep.jobs if name in job.variables)
+        return next(declared, {}) | with_all_codes(name, self._root.arrays[name]).get("attributes", {})
+
     def dataset(self) -> xr.Dataset:
-        return xr.open_zarr(_zarr_store(self.path))
+        data = xr.open_zarr(_zarr_store(self.path))
+        for name in (name for job in self.sweep.jobs for name in job.variables):
+            data[name].attrs.update(self.described(name))
+        return data
 
 
 def local_path(path: Any) -> Path:
     if not isinstance(path, str | os.PathLike) or not str(path) or re.match(r"\w\w+:/", str(path)):
         raise ValueError(f"a store must be a path on a file system, not {path!r:.60}")
     return Path(os.path.realpath(Path(path).expanduser()))
+
+
+def _write_json(file: Path, metadata: Metadata) -> None:
+    with whole_file(file) as draft:
+        draft.write_text(json.dumps(metadata))
 
 
 def _build(path: Path, sweep: Sweep, layouts: list[Layout]) -> None:

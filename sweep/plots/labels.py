@@ -31,8 +31,9 @@ _UNITS = {"1": "", "rad/s^2": "s$^{-2}$", "ohm": r"$\Omega$"}
 
 def label_of(array: xr.DataArray) -> str:
     """For an axis or a colour bar."""
-    units = _units_of(array)
-    return _name_of(array, array.attrs.get("long_name", array.name)) + f" ({units})" * bool(units)
+    units, band = _units_of(array), array.attrs.get("settle_band")
+    name = _name_of(array, array.attrs.get("long_name", array.name))
+    return name + f" to within {band}" * bool(band) + f" ({units})" * bool(units)
 
 
 def stated(value: xr.DataArray) -> str:

@@ -9,8 +9,9 @@ from matplotlib.colors import LogNorm
 from matplotlib.image import imread
 
 import pllsweep as pll
+from pllsweep.kernels.codes import Status
 from pllsweep.plots import diagrams
-from pllsweep.plots.stores import overview
+from pllsweep.plots.stores import _FLAG_COLOURS, overview
 from pllsweep.plots.transients import slip_indices
 from support import PAPER_FLAGS, PAPER_PI, ROOT, axis, reference
 
@@ -89,3 +90,7 @@ def test_a_users_latex_setting_does_no_harm(cli):
     with matplotlib.rc_context({"text.usetex": True}):
         assert cli(f"step {PAPER_FLAGS} --omega 70 --plot step.png").code == 0
     assert imread("step.png").std() > 0.05
+
+
+def test_every_status_has_a_colour_of_its_own():
+    assert len(set(_FLAG_COLOURS)) == len(_FLAG_COLOURS) >= max(len(Status), 16)
