@@ -130,6 +130,7 @@ def heading_cells(line: Line, numeric: list[int], delimiter: str, has_index: boo
         fitting = lacking if own and len(own[0]) == width - 1 else fitting + lacking
     elif own and len(own[0]) < width:
         return None
-    if not fitting or _SETTING.fullmatch(fitting[0][0]) or any(is_number(fitting[0][i]) for i in numeric):
+    if not fitting or any(is_number(fitting[0][i]) for i in numeric):
         return None
-    return fitting[0]
+    is_setting = _SETTING.fullmatch(fitting[0][0]) or (line.comment and fitting[0][0].endswith(":"))  # author: MV
+    return None if is_setting else fitting[0]

@@ -16,7 +16,7 @@ from ..files.number_table import NumberTable, read_number_table
 from ..files.refusal import Refusal, naming
 from .curve_columns import Column, by_meaning, by_names, columns_of
 from .headings import Mention, Unit, as_unit, mentions_in, words_of
-from .measures import Measure
+from .measures import COUNT, Measure
 from .units import LONGEST_HEADER, read_column
 
 MAX_BYTES, MAX_SAMPLES = 16_000_000, 100_000
@@ -26,9 +26,17 @@ Floats = NDArray[np.float64]
 _TINY = {"f": "e-15", "a": "e-18", "z": "e-21", "y": "e-24"}  # Cadence writes a rounded zero with these
 _ABOUT_THE_DATA = re.compile(r"[xy]|col(umn)?s?\d?|data|all|values?|output|axis|horizontal|vertical")
 _SCALED = re.compile(  # "scale: 1e-3", "values multiplied by 1000", "1000*v"
-    r"(?i)(^(y.?)?(scale|scale.factor|multiplier)\W+|\b(values?|output|data)\W+(are )?([x×]|times|\w+ed by)\s?)"
-    r"(10|1e|0[.,]0*1\b)|\b10+\s?\*\s?[a-z]"
+    r"""
+    ( ^ (y.?)? (scale|scale.factor|multiplier) \W++ (?! [\d.]+ \s? ([kmg]?hz | \w+/div) )    # a multiplier at 10 MHz
+    | \b (values?|output|data) \W+ (are\ )? ([x×]|times|\w+ed\ by) \s?
+    | \b (divide|multiply)\ by \s
+    ) (10|1e|0[.,]0*1\b)
+    | \b 10+ \s? \* \s? [a-z]
+    | \b (unit|count|lsb) \s? = \s? [\d.]+ \s? [muµμ]V \b
+    """,
+    re.IGNORECASE | re.VERBOSE,
 )
+_OF_NOISE = re.compile(r"(?i)\b(noise|ripple|jitter)( (is|was|in|of|a|few|some))* $")  # the words before a unit
 _FILLER = {"in", "is", "are", "of", "given", "multiples", "and", "vs", "unit", "units"}
 
 
@@ -52,6 +60,7 @@ class Curve:
     x: Floats
     y: Floats
     x_has_unit: bool
+    y_has_unit: bool
     remarks: list[str]
 
 
@@ -70,7 +79,7 @@ def read_curve(path: Path, x: Role, y: Role, columns: Sequence[str] | None, flag
         x_unit, y_unit = reader.unit_of(across, x), reader.unit_of(upright, y)
         xs, ys = reader.numbers(across, x, x_unit), reader.numbers(upright, y, y_unit)
         _require_one_run(xs, table, x.name)
-    return Curve(xs, ys, bool(x_unit or across.own_unit), reader.remarks)
+    return Curve(xs, ys, bool(x_unit or across.own_unit), bool(y_unit or upright.own_unit), reader.remarks)
 
 
 @dataclass
@@ -88,6 +97,8 @@ class _Reader:
                 self.remarks.append(f"{column} is read in {role.unit}, as asked, and not in {overruled[0].text}")
             return role.unit
         self._require_measure(column, role)
+        if role.measure is COUNT:  # the user has said how much of it makes a turn, whatever it is called
+            return ""
         if column.strange:
             raise Refusal(f"{column.strange!r:.40} over {column} is no unit of {role.measure.noun}; {self._ask}")
         if other := next((unit for unit in column.units if _differ(unit, column.units[0])), None):
@@ -137,10 +148,14 @@ class _Reader:
         for note in {note.text: note for note in self.notes}.values():
             only_units = all(word.lower() in _FILLER or as_unit(word) for word in words_of(note.text[:LONGEST_HEADER]))
             for mention in mentions_in(note.text):
-                if not (unit := as_unit(mention.word)):
+                if not (unit := as_unit(mention.word)) or _OF_NOISE.search(mention.before):
                     continue
                 is_sure = mention.is_introduced or unit.measure.unmistakable.fullmatch(mention.word)
-                is_about_it = only_units or _is_said_of(mention, column, [role.measure, column.measure or unit.measure])
+                if mention.heads_a_number:  # a setting, as in `settling time in ms: 5`, unless it names this column
+                    is_about_it = _is_said_of(mention, column, [role.measure])
+                else:
+                    measures = [role.measure, column.measure or unit.measure]
+                    is_about_it = only_units or _is_said_of(mention, column, measures)
                 if (is_sure or only_units) and (is_about_it or not mention.heads_a_number):
                     yield note, unit, is_about_it
 

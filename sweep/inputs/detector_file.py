@@ -17,6 +17,7 @@ _DEGREE = math.tau / 360
 _MOST_PERIODS = {"nothing": 8, "file": 16, "user": math.inf}  # in 2π, by who gave the phase's unit; 8-PSK has 8
 _SURE_PERIODS, _FOLDED_PERIODS = 2, 8  # likewise: those that need no unit or close fit, and those that are averaged
 _BARELY, _LOPSIDED = 0.05, 0.2  # the share of its swing that a curve has on one side of zero
+_MOST_VOLTS = 50  # that a detector is likely to give
 _HUGE = 1e100  # beyond this, slopes could overflow
 _FIT = 2e-3  # how nearly a phase with no unit must span 2π/k; 3.14 does
 _ASK_UNITS = f"give its unit with {FLAGS}-units, such as deg, UI or pi, or the time of one turn, such as 1ms"
@@ -137,6 +138,8 @@ def read_samples(
         if unit_from == "nothing":
             samples.recognise_degrees()
         samples.keep_one_period()
+        if not (curve.y_has_unit or value.is_given) and (peak := np.abs(values).max()) > _MOST_VOLTS:
+            samples.remarks.append(f"the value has no unit, so it reaches {peak:g} V; if not, give {FLAGS}-units")
         samples.subtract(level)
     if samples.phase is phases:  # a store records the samples in the file's order, and is resumed only by the same
         as_in_file = np.argsort(rising)

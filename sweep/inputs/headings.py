@@ -20,9 +20,12 @@ _CONDITION = re.compile(r"(?<![^\W_])\d[\d.V]*+\s?(?!pi|π)(?:°|deg)?[^\W\d_]*"
 _PREFIXES = ("m", "u", "µ", "μ")
 
 # What may stand in brackets and change no number; and what changes numbers in a way that is not followed.
-_HARMLESS = re.compile(r"(?i)|[-1]|a\.? ?u\.?|arb\b.*|norm\w*|avg|average\w*|mean|dc|measured|simulated|ch\s?\d|.*=.*")
+_HARMLESS = re.compile(
+    r"(?i)|[-1x]|a\.? ?u\.?|arb\b.*|norm\w*|avg|average\w*|mean|dc|measured|filtered|sim(ulated)?|ch\s?\d|.*=.*"
+)
 _FACTOR = re.compile(r"(?i)(?<![a-z])x\s?1[0e]|[×*/]\s?\d|\b1e[+-]?\d|\b10+\s?[\^⁻*×x]")  # x1000, /2, 1e-3, 10^3
-_STRAY_PREFIX = re.compile(r"^[mµμ]$|\b([mµμu]V|[Mm]illi|[Mm]icro\b)")  # mVpp
+_STRAY_PREFIX = re.compile(r"^[mµμ]$|\b([mµμu]V|[Mm]illi|[Mm]icro\b)|(?i:\bv\w*mv\b|\w mv$)")  # mVpp, voutmv
+_NO_VOLTS = re.compile(r"(?i)\b(counts|codes?|lsbs?|db[mv]?|percent)\b")
 
 # The parts of a comment.
 _UNIT_IN_PROSE = re.compile(r"(?<![^\W_])(?:2\s?\*?\s?(?=pi|π))?[^\W\d_]+(?:/[^\W\d_]+)*(?![^\W_])|°")  # mV, Hz/V, 2pi
@@ -84,9 +87,11 @@ def _strange_part(name: str, bracketed: list[str], units: list[Unit]) -> str:
     """Beside a unit, words in brackets are remarks. Without one, they may be a unit that is not known."""
     known = {unit.text for unit in units}
     other_words = " ".join(word for word in words_of(_CONDITION.sub(" ", name)) if word not in known)
-    if _FACTOR.search(name) or _STRAY_PREFIX.search(other_words):
+    has_other_unit = not units and (name.endswith("%") or _NO_VOLTS.search(other_words))
+    if has_other_unit or _FACTOR.search(name) or _STRAY_PREFIX.search(other_words):
         return name
-    doubtful = (part for part in bracketed if not _HARMLESS.fullmatch(part))
+    arguments = [part for part in bracketed if PHASE.names.fullmatch(part.lower())]  # as in f(theta)
+    doubtful = (part for part in bracketed if part not in arguments and not _HARMLESS.fullmatch(part))
     return next((part for part in doubtful if not units or _FACTOR.search(part)), "")
 
 
@@ -117,10 +122,12 @@ def _units_among_words(name: str) -> list[Unit]:
     name = _CONDITION.sub(" ", name).strip()
     words = words_of(name)
     found = [Unit(word, measure) for word in words for measure in MEASURES if measure.unmistakable.fullmatch(word)]
-    if not found and words and (len(words[-1]) > 1 or (len(words) > 1 and words[-1] in "Vπ")):
+    if found or not words or words[-1].lower() == "rev":  # a revision, and only in brackets a revolution
+        return found
+    if len(words[-1]) > 1 or (len(words) > 1 and words[-1] in "Vπ"):
         last = re.search(r"(2\s?)?[^\W\d_]+$", name)
         return [unit] if last and (unit := as_unit(last[0])) else []
-    return found
+    return []
 
 
 def _named(word: str) -> Measure | None:

@@ -79,6 +79,13 @@ READABLE = {
     "a comment like a heading": "# detector phase\n" + rows("{rad} {v}"),
     "a prefix alone": "phase step [deg],v [m]\n" + rows("{deg},{mv}"),
     "a setting with its unit": "# ripple [mV] = 3\n" + rows("{rad},{v}"),
+    "a remark on noise": "# the noise is a few mV\n" + rows("{rad},{v}"),
+    "a revision": "# rev B\n" + rows("{rad},{v}"),
+    "a time of day": "# time: 12:03\n" + rows("{rad},{v}"),
+    "other settings": "# settling time in ms: 5\n# S = 1\n" + rows("{rad},{v}"),
+    "a multiplier is a detector": "# multiplier, 10 kHz\n# scale: 100 mV/div\nphase [deg],v\n" + rows("{deg},{v}"),
+    "a unit after a colon": "# voltage: mV\n" + rows("{rad},{mv}"),
+    "a function of the phase": "theta,f(theta)\n" + rows("{rad},{v}"),
     "value first": "Phase detector output,phase\n" + rows("{v},{rad}"),
     "descending": "phase [deg],v\n" + rows("{deg},{v}", DEGREES[::-1]),
     "time beside the phase": "time,phase [deg],Vdd,V(out)\n" + rows("{t},{deg},3.3,{v}"),
@@ -112,6 +119,12 @@ DOUBTFUL = {
     "a factor in a comment": ("# all values multiplied by 1000\n" + rows("{rad},{mv}"), "scaled", {"units": "rad mV"}),
     "nearly a unit": ("phase,v\nrad,mVpp\n" + rows("{rad},{mv}"), "mVpp", {"units": "mV"}),
     "an unknown unit": ("phase,v [LSB]\n" + rows("{rad},{mv}"), "LSB", {"units": "mV"}),
+    "counts": ("phase,adc_counts\n" + rows("{rad},{mv}"), "counts", {"units": "mV"}),
+    "a share": ("phase,Vout %\n" + rows("{rad},{mv}"), "%", {"units": "mV"}),
+    "a unit run into the name": ("phase,voutmv\n" + rows("{rad},{mv}"), "voutmv", {"units": "mV"}),
+    "the size of a count": ("# 1 LSB = 1 mV\n" + rows("{rad},{mv}"), "scaled", {"units": "rad mV"}),
+    "advice to divide": ("# divide by 1000 for volts\n" + rows("{rad},{mv}"), "scaled", {"units": "rad mV"}),
+    "a phase in steps": ("phase [LSB],v\n" + rows("{i},{v}"), "LSB", {"units": "24 V"}),
     "two units": ("phase,v [V]\nrad,mV\n" + rows("{rad},{mv}"), "both V and mV", {"units": "mV"}),
     "a comment against a header": ("# output in mV\nphase,v [V]\n" + rows("{rad},{v}"), "mV", {"units": "V"}),
     "a unit of something else": ("# the supply is given in mV\n" + rows("{rad},{v}"), "not clear", {"units": "V"}),
@@ -198,6 +211,12 @@ def test_an_inference_is_announced_and_a_plain_file_is_not(name, word, tmp_path,
     assert not caplog.text
     read(READABLE[name], tmp_path)
     assert word in caplog.text
+
+
+def test_volts_by_the_hundred_are_doubted_unless_they_are_stated(tmp_path, caplog):
+    read("phase,v [V]\n" + rows("{rad},{mv}"), tmp_path)
+    assert not caplog.text
+    assert read(rows("{rad},{mv}"), tmp_path).value.max() == 500 and "reaches 500 V" in caplog.text
 
 
 def test_a_search_announces_once(cli):
