@@ -13,9 +13,10 @@ from ..files.decoding import as_text, read_bytes
 from ..files.numbers import NUMBER, decimal_mark_of, is_ambiguous, plain_number
 from ..files.refusal import Refusal, naming
 from ..model.parameters import plain_name
+from .toml_comments import doubts_about_comments
 from .toml_mending import Mends, mended
 from .toml_tokens import Brackets, Role, Token, tokens_of
-from .vocabulary import DETECTOR_FILE, LISTS, NUMBERS, OPTIONS, STEP
+from .vocabulary import DETECTOR_FILE, LISTS
 
 MAX_BYTES = 4_000_000
 MAX_DOTS = 1000  # in all keys together, since tomllib's time and memory grow with their square
@@ -24,7 +25,6 @@ _QUANTITY = re.compile(rf"\s*+({NUMBER})(\D*)")
 _SPACE_IN_A_NUMBER = re.compile(r"\d[ \t]+[+-]?\.?\d")
 _SURELY_GROUPED = re.compile(r"\d 0\d\d(?!\d)")
 _TWO_WHOLE_NUMBERS = re.compile(r"[+-]?\d+,\d+")
-_TERMS = NUMBERS | STEP | OPTIONS
 _NOT_ONE_NUMBER = (*LISTS, "detector_file", *(name for name in DETECTOR_FILE if name != "detector_offset"))
 _LISTED, _MOST_REMARKS = 5, 20
 
@@ -47,10 +47,9 @@ def read_sweep_file(path: Path) -> SweepFile:
     text = as_text(path, read_bytes(path, MAX_BYTES))
     with naming(path):
         tables, tokens, mends = _parsed(text)
-        _refuse_spaces_in_lists(tokens)
-        _refuse_units_in_comments(tokens)
+        _refuse_spaces_in_lists(tokens, as_written=not mends)
         remarks = [f"{what}, on {_lines(lines)}" for what, lines in mends.items()]
-        remarks += _doubts_about_commas(tokens)
+        remarks += [*doubts_about_comments(tokens), *_doubts_about_commas(tokens)]
         tables = _with_thousands_settled(tables, remarks)
     return SweepFile(path, text, tables, remarks)
 
@@ -92,30 +91,19 @@ def _lists(tokens: list[Token]) -> Iterator[tuple[Token, list[str]]]:
             yield first, brackets.entries
 
 
-def _refuse_spaces_in_lists(tokens: list[Token]) -> None:
-    """[100 200 300] is three numbers or one. Only a group with a leading zero, as in [1 000, 1 500], tells."""
+def _refuse_spaces_in_lists(tokens: list[Token], as_written: bool) -> None:
+    """[100 200 300] is three numbers or one. A group with a leading zero, as in [1 000, 1 500], tells.
+
+    So do quotation marks that the user put round each of several entries, or round a number and its unit.
+    """
     for first, entries in _lists(tokens):
+        if as_written and (len(entries) > 1 or not entries[0].strip("\"' ")[-1:].isdigit()):
+            continue
         spaced = list(filter(_SPACE_IN_A_NUMBER.search, entries))
         if spaced and not any(map(_SURELY_GROUPED.search, spaced)) and plain_name(first.key) not in DETECTOR_FILE:
             raise Refusal(
                 f"line {first.line}: {spaced[0]:.40} may be one number or several; "
                 "put commas between numbers, and no space inside one"
-            )
-
-
-def _refuse_units_in_comments(tokens: list[Token]) -> None:
-    """`tau1 = 63.3  # ms` would be read as seconds."""
-    bare = {token.line for token in tokens if token.role is Role.BARE}
-    with_units = {token.line for token in tokens if token.role is Role.STRING and token.text[1:2].isdigit()}
-    for comment in (token for token in tokens if token.role is Role.COMMENT):
-        term = _TERMS.get(plain_name(comment.key))
-        if not term or comment.line not in bare or comment.line in with_units:
-            continue
-        unit = f" {comment.text.strip('#[]() ')}".rpartition(" in ")[2].strip()
-        if term.kind.has_unit(unit) and term.kind.size_of(unit) != 1:
-            raise Refusal(
-                f"line {comment.line}: the comment says {unit}, but a bare {comment.key} is in {term.units}; "
-                f'put the unit with the number, as in "1 {unit}", or take it out of the comment'
             )
 
 

@@ -10,12 +10,16 @@ import tomllib
 
 from ..files.numbers import decimal_mark_of, is_ambiguous, is_number
 from ..files.refusal import Refusal
+from ..model.parameters import plain_name
 from .toml_tokens import Role, Token, tokens_of
+from .vocabulary import DETECTOR_FILE, LISTS
 
 Mends = dict[str, list[int]]
 """The lines on which each kind of mend was made."""
 
 _TYPOGRAPHY = str.maketrans("“”„‘’\u00a0\u202f−", '"""\'\'  -')
+_GROUPED, _COULD_STAND_ALONE = re.compile(r"\d \d"), re.compile(r"[1-9]\d\d")
+_VECTORS = (*LISTS, *DETECTOR_FILE, "c")
 _SETTING = re.compile(r"\s*+([\w.\"-]++\s*=|\w++\s*+:\s*+[\d.]++\s*$)")
 
 
@@ -60,10 +64,23 @@ def _mended_token(token: Token, has_decimal_commas: bool, mends: Mends) -> str:
         values = values[0].split(",")
         _refuse_doubtful_commas(token, values, has_decimal_commas)
     for value in itertools.filterfalse(_is_toml, values):
-        is_decimal = _has_decimal_comma(token) and "," in value
-        what = "decimal commas were read as points" if is_decimal else "values without quotes were read as if quoted"
-        mends.setdefault(what, []).append(token.line)
+        mends.setdefault(_mend_of(value, token), []).append(token.line)
     return ",".join(value if _is_toml(value) else json.dumps(value, ensure_ascii=False) for value in values)
+
+
+def _mend_of(value: str, token: Token) -> str:
+    """In words, what is made of a value that lacks its quotes."""
+    if _has_decimal_comma(token) and "," in value:
+        return "decimal commas were read as points"
+    groups, is_one_number = value.split(), plain_name(token.key) not in _VECTORS
+    if not (is_one_number and is_number(value) and _GROUPED.search(value)):
+        return "values without quotes were read as if quoted"
+    if len(groups) > 2 and all(map(_COULD_STAND_ALONE.fullmatch, groups)):
+        raise Refusal(
+            f"line {token.line}: {value:.40} may be one number or several; "
+            "put commas between numbers, and no space inside one"
+        )
+    return "numbers with spaces were read as if quoted, with the spaces marking thousands"
 
 
 def _is_toml(value: str) -> bool:

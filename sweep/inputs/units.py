@@ -60,6 +60,10 @@ class Kind:
             return None
         return None if found is None else 10.0 ** found[0] * (found[1] or 1)
 
+    def is_scaled_by(self, text: str) -> bool:
+        """Whether it is a unit other than the one that a bare number has."""
+        return self.has_unit(text) and self.size_of(text) != 1
+
     def _power(self, prefix: str, unit: str) -> int:
         if prefix.lower() != "m":
             return _PREFIXES.get(prefix.lower(), 0)

@@ -32,6 +32,12 @@ quantities = ["lock_in"]
         ("tau1 = 1", "[1,5, 2,6]", 1, [1, 5, 2, 6], "1,5 is read as two numbers"),
         ('tau1 = "2ms"  # ms', "[1,2,3]  # rad/s/V", 0.002, [1, 2, 3], None),
         ("tau1 = 0.002  # 2 ms", '["1Hz/V"]  # in Hz/V', 0.002, [math.tau], None),
+        ("tau1 = 2e-3  # ms", "[250]  # 40 Hz/V", 0.002, [250], None),
+        ("tau1 = 1  # s", '["1 500", "2 500"]', 1, [1500, 2500], None),
+        ("tau1 = 1  # 1000 ms", '["1 500 rad/s/V"]', 1, [1500], None),
+        ("tau1 = 0.002  # the data sheet gives it in ms", "[1]", 0.002, [1], "speaks of ms, but a bare tau1"),
+        ("tau1 = 2  # time constant (ms)", "[1]", 2, [1], "speaks of ms"),
+        ("tau1 = 100 200", "[1]", 100200, [1], "spaces marking thousands, on line 4"),
     ],
 )
 def test_what_is_mended_is_said(loop, axis, tau1, kvco, said, tmp_path, caplog):
@@ -60,8 +66,13 @@ def test_what_is_mended_is_said(loop, axis, tau1, kvco, said, tmp_path, caplog):
         ("tau1 = {" + '"a".' * 20_000 + "a = 1}", "[1k]", ["limit of 1,000 dots"]),
         ("[" + "a." * 20_000 + "a]", "[1]", ["limit of 1,000 dots"]),
         ("tau1 = 1", "[" * 20_000, ["nested too deeply"]),
+        ("tau1 = 100 200 300", "[1]", ["line 4", "one number or several"]),
+        ("tau1 = 63.3  # ms, measured", "[1]", ["line 4", "the comment says ms"]),
+        ("tau1 = 63.3  # 63.3 ms", "[1]", ["line 4", "the comment says ms"]),
+        ('tau1 = "63.3"  # [ms] integrator', "[1]", ["line 4", "the comment says ms"]),
+        ("tau1 = 1", "[1]\n[axes.omega]\nstart = 1  # Hz\nstop = 2\nnum = 2", ["line 9", "the comment says Hz"]),
     ],
-    ids=range(16),
+    ids=range(21),
 )
 def test_what_has_two_meanings_or_is_too_much_is_refused(refused, loop, axis, words):
     Path("sweep.toml").write_text(FILE.format(loop=loop, axis=axis))
