@@ -1,5 +1,6 @@
 """A table of designs, read in: one loop in each row."""
 
+import itertools
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,7 +14,7 @@ from ..files.refusal import Refusal, naming
 from ..files.sheets import decimal_mark
 from .detector_options import READERS
 from .statement import refuse_charge_pump
-from .table_names import adopted, is_parameter, nearly, read_header, unit_column_of
+from .table_names import adopted, is_parameter, may_serve_several, nearly, read_header, unit_column_of
 from .table_units import Blocks, Quantity, Units, with_own_units
 from .units import read_column, split_header
 from .vocabulary import DETECTOR_FILE, NUMBERS
@@ -90,12 +91,9 @@ class LoopTable:
         columns = [_joined(cells, blocks) for cells in table.columns]
         mark = decimal_mark((columns[i] for i in quantities), table.delimiter)
 
-        units_by_row: dict[str | None, Sequence[str]] = {}
-        for header, (before, _), cells in zip(table.header[1], [(None, ""), *names], columns, strict=False):
-            if (name := unit_column_of(header, before)) in NUMBERS and any(
-                map(NUMBERS[name].kind.has_unit, set(cells))
-            ):
-                units_by_row[name] = cells
+        headed = {i for _, units in blocks for i in units}
+        bare = [i for i in quantities if i not in headed]
+        units_by_row = _unit_columns(table.header[1], [name for name, _ in names], columns, bare)
         for i, (header, (name, unit), cells) in enumerate(zip(table.header[1], names, columns, strict=True)):
             if name in NUMBERS:
                 cells = with_own_units(cells, units_by_row[name]) if name in units_by_row else cells
@@ -156,6 +154,25 @@ class LoopTable:
 def _joined(cells: Sequence[str], blocks: list[tuple[slice, Units]]) -> Sequence[str]:
     """A column without the rows that head its blocks."""
     return cells[blocks[0][0]] if len(blocks) == 1 else [cell for block, _ in blocks for cell in cells[block]]
+
+
+def _unit_columns(
+    headers: list[str], names: list[str | None], columns: list[Sequence[str]], unheaded: list[int]
+) -> dict[str, Sequence[str]]:
+    """The cells of each column of units, by its parameter. `unheaded` are the columns of numbers with no unit above."""
+    found, unattached = {}, []
+    for header, before, cells in zip(headers, [None, *names], columns, strict=False):
+        name = unit_column_of(header, before)
+        if name in NUMBERS and any(map(NUMBERS[name].kind.has_unit, set(cells))):
+            found[name] = cells
+        if may_serve_several(header, before):
+            unattached += [(header, unit) for unit in dict.fromkeys(cells)]
+    for i, (header, unit) in itertools.product(unheaded, unattached):
+        name = str(names[i])
+        is_scaled = name not in found and NUMBERS[name].kind.is_scaled_by(unit)
+        if is_scaled and any(cell[-1:].isdigit() for cell in columns[i]):
+            raise Refusal(f"the {unit} under {header!r} may be meant for {name}; give that a unit, or a column {name}_unit")
+    return found
 
 
 def _are_settings(name: str, unit: str, cells: Sequence[str]) -> bool:

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Collection
 from functools import lru_cache
 
+from ..model.parameters import plain_name
 from .units import LONGEST_HEADER, Kind, split_header
 from .vocabulary import DETECTOR_FILE, NUMBERS, WORDS
 
@@ -68,6 +69,9 @@ def nearly(header: str) -> str | None:
     if len(header) > LONGEST_HEADER:
         return None
     name, unit = split_header(header.replace(",", " "), _kind_of)
+    for known, term in NUMBERS.items():  # tau3ms
+        if len(known) > 1 and header.lower().startswith(known) and term.kind.has_unit(rest := header[len(known) :]):
+            return f"{known} [{rest.strip(' ,')}]"
     first_word = _NAMES.get(re.split(r"[\W_]", _squeezed(name.partition("_")[0]))[0])
     close = difflib.get_close_matches(name, _NAMES.values(), 1, 0.85)
     meant = _MEANT.get(_squeezed(name)) or next(iter(close), first_word if first_word in NUMBERS else None)
@@ -80,3 +84,9 @@ def unit_column_of(header: str, before: str | None) -> str | None:
     if not found:
         return None
     return read_header(found[1])[0] if found[1] else before
+
+
+def may_serve_several(header: str, before: str | None) -> bool:
+    """Whether a column of units could be meant for more than one parameter: `time_unit`, or `unit` after a number."""
+    name = _squeezed(plain_name(header)).removesuffix("s")
+    return name in ("timeunit", "tauunit") or (name == "unit" and before in NUMBERS)

@@ -12,7 +12,7 @@ from ..files.named_table import NamedTable
 from ..files.numbers import is_number
 from ..files.records import Record
 from ..files.refusal import Refusal
-from .headings import mentions_in
+from .headings import Mention, mentions_in
 from .units import LONGEST_HEADER, Kind
 
 _MAY_BE_TEXT = re.compile(r"^(?:[^\d\n+\-−.,]|1/)", re.MULTILINE)
@@ -27,7 +27,7 @@ _IN_A_DESCRIPTION = re.compile(
     """,
     re.VERBOSE,
 )
-_ABOUT_ALL = re.compile(r"(?i)\b(units?|all|values|times?|constants|gains?|resist\w+|capacit\w+)\b")
+_ABOUT_ALL = re.compile(r"(?i)\b(units?|all|values|(?<!settling )(?<!lock )times?|constants|gains?|resist\w+|capacit\w+)\b")
 _MOST_NOTES = 1000
 _ROWS_ABOVE = 6  # in which units are looked for
 
@@ -59,6 +59,7 @@ class Blocks:
         notes = [record for record in self.table.above if record not in above] + self.table.comments
         headings, start, end = [*above, self.table.header], 0, len(self.table.rows)
         units: Units = {}
+        self.remarks += map(self._told_of, above)
         for place in self._text_rows():
             record = self._record(place)
             if self._is_heading(record, under_a_heading=place == start):
@@ -74,6 +75,11 @@ class Blocks:
             units = self._units_of(headings, units)
             yield slice(start, end), units
         self._heed(notes[:_MOST_NOTES], units)
+
+    def _told_of(self, record: Record) -> str:
+        """A row above the header may be a title by chance, or a merged cell that spoke for more columns."""
+        said = (f"{self.quantities[i].name} in {unit}" for i, unit in self._said_by(record).items() if unit)
+        return f"row {record[0]} is taken to give {', '.join(said)}"
 
     def _record(self, place: int) -> Record:
         return self.table.rows[place], [cells[place] for cells in self.table.columns]
@@ -156,23 +162,33 @@ class Blocks:
 
     def _heed(self, notes: list[Record], units: Units) -> None:
         """A title such as `all times in ms` is not obeyed, but neither is it passed over."""
-        bare = [
-            quantity
+        with_bare_cells = {
+            i: quantity
             for i, quantity in self.quantities.items()
-            if notes and i not in units and any(cell[-1:].isdigit() for cell in self.table.columns[i])
-        ]
+            if notes and any(cell[-1:].isdigit() for cell in self.table.columns[i])
+        }
         for row, cells in notes:
             text = " ".join(cells)
-            spoken_of = {
-                said.word: None for said in mentions_in(text) if said.is_introduced and not said.heads_a_number
-            }
-            for unit, quantity in itertools.product(spoken_of, bare):
-                if _would_scale(unit, quantity.kind):
-                    doubt = f"it speaks of {unit}, but the column {quantity.name} has no unit"
-                    remedy = f"if that is its unit, head it '{quantity.name} [{unit}]'"
-                    if quantity.name in re.split(r"\W", text.lower()) or _ABOUT_ALL.search(text):
-                        raise Refusal(f"{doubt}; {remedy}, and otherwise give it the unit that it has", row)
-                    self.remarks.append(f"row {row}: {doubt}; {remedy}")
+            for said, (i, quantity) in itertools.product(_possible_units(text), with_bare_cells.items()):
+                if i not in units:
+                    self._doubt_a_bare_column(quantity, said, text, row)
+                elif self._is_among_rows(row) and _differs(said.word, units[i], quantity.kind):
+                    self.remarks.append(
+                        f"row {row} speaks of {said.word}, but {quantity.name} is read in {units[i]}; "
+                        "to change units, repeat the header with them"
+                    )
+
+    def _is_among_rows(self, row: int) -> bool:
+        return bool(self.table.rows) and self.table.header[0] < row < self.table.rows[-1]
+
+    def _doubt_a_bare_column(self, quantity: Quantity, said: Mention, note: str, row: int) -> None:
+        if not quantity.kind.is_scaled_by(said.word):
+            return
+        doubt = f"it speaks of {said.word}, but the column {quantity.name} has no unit"
+        remedy = f"if that is its unit, head it '{quantity.name} [{said.word}]'"
+        if said.is_introduced and (quantity.name in re.split(r"\W", note.lower()) or _ABOUT_ALL.search(note)):
+            raise Refusal(f"{doubt}; {remedy}, and otherwise give it the unit that it has", row)
+        self.remarks.append(f"row {row}: {doubt}; {remedy}")
 
 
 def with_own_units(cells: Sequence[str], units: Sequence[str]) -> list[str]:
@@ -181,6 +197,13 @@ def with_own_units(cells: Sequence[str], units: Sequence[str]) -> list[str]:
         f"{cell} {unit}" if cell[-1:].isdigit() and unit not in _NO_UNIT else cell
         for cell, unit in zip(cells, units, strict=True)
     ]
+
+
+def _possible_units(note: str) -> list[Mention]:
+    """Each word once, and where it is introduced as a unit if it ever is. Otherwise "us" is only a word."""
+    mentions = sorted(mentions_in(note), key=lambda said: said.is_introduced)
+    possible = (said for said in mentions if not said.heads_a_number and (said.is_introduced or said.word != "us"))
+    return list({said.word: said for said in possible}.values())
 
 
 def _bare(cell: str) -> str:
@@ -203,11 +226,11 @@ def _hint_in(description: str, kind: Kind) -> str:
     """A description that seems to hold a unit, although `_unit_in` finds none."""
     words = (mention.word for mention in mentions_in(description))
     has_brackets = "[" in description and _bare(description[description.index("[") :]) not in _NO_UNIT
-    return description if has_brackets or any(_would_scale(word, kind) for word in words) else ""
+    return description if has_brackets or any(map(kind.is_scaled_by, words)) else ""
 
 
-def _would_scale(word: str, kind: Kind) -> bool:
-    return kind.has_unit(word) and kind.size_of(word) != 1
+def _differs(word: str, unit: str, kind: Kind) -> bool:
+    return kind.is_scaled_by(word) and kind.size_of(word) != kind.size_of(unit)
 
 
 def _reconciled(quantity: Quantity, first: str, second: str, row: int) -> str:

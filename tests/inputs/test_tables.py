@@ -67,6 +67,8 @@ def test_layouts_of_units(text, count, tmp_path):
         ('kvco,tau1,tau2,note\n1,1,1,"5 inch\n2,1,1,7 inch"\n3,1,1,c', ["row 2", "not closed"]),
         ("Kv,tau1,tau2\n1,1,1", ["missing kvco", "call it 'kvco'"]),
         ("kvco,tau1,tau2\nHz/V,ms,ms", ["no rows"]),
+        ("kvco,tau1,tau2,unit\n250,63.3,22.5,ms", ["may be meant for tau1", "tau1_unit"]),
+        ("kvco,tau1,tau2,Time unit\n250,63.3,22.5,ms", ["may be meant for tau1"]),
     ],
 )
 def test_a_table_in_doubt_is_refused(refused, text, words):
@@ -80,6 +82,23 @@ def test_other_units_are_announced_and_a_stray_letter_gives_none(tmp_path):
     assert (list(designs.faults), designs.row(2)) == ([1], {"kvco": 1, "tau1": 1})
 
 
+@pytest.mark.parametrize(
+    "text, said",
+    [
+        ("# tau1, tau2: ms\nkvco,tau1,tau2\n1,1,1", "'tau1 [ms]'"),
+        ("kvco,tau1,tau2\n1,1,1\n# now milliseconds\n1,1,1", "'tau1 [milliseconds]'"),
+        ("kvco,tau1 [s],tau2 [s]\n1,1,1\n# from here on in ms\n1,1,1", "tau1 is read in s"),
+        ("# the goal is a settling time in ms\nkvco,tau1,tau2\n1,1,1", "speaks of ms"),
+        (",s,\nkvco,tau1,tau2\n1,1,1", "row 1 is taken to give tau1 in s"),
+        ("# sent to us for the 10 MHz board\nkvco,tau1,tau2,goal,unit\n1,1,1,5,ms", None),
+    ],
+)
+def test_a_unit_that_is_not_used_is_remarked_on(text, said, tmp_path):
+    designs = read(text, tmp_path)
+    assert designs.row(0) == {"kvco": 1, "tau1": 1, "tau2": 1}
+    assert said in designs.remarks[0] if said else not designs.remarks
+
+
 def test_a_row_of_words_among_designs_is_a_bad_row(tmp_path):
     designs = read("kvco,tau1,tau2\ntbd,tbd,tbd\n1,1,1\nunknown,later,maybe", tmp_path)
     assert (designs.rows, sorted(designs.faults)) == ([2, 3, 4], [0, 2])
@@ -91,6 +110,7 @@ def test_a_row_of_words_among_designs_is_a_bad_row(tmp_path):
         ("N", "call it 'divider'", False),
         ("Damping", "call it 'zeta'", False),
         ("tau3 value", "call it 'tau3'", False),
+        ("tau3ms", "call it 'tau3 [ms]'", False),
         ("divder", "call it 'divider'", False),
         ('"tau3, ms"', "call it 'tau3 [ms]'", True),
         ("detector_offset", "passes through", False),
