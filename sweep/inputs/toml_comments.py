@@ -43,7 +43,8 @@ def _commented_numbers(tokens: list[Token]) -> Iterator[tuple[Token, str, list[s
         elif token.role is Role.COMMENT:
             key = plain_name(section if token.key in ("start", "stop") else token.key)  # as under [axes.kvco]
             numbers = [value for value in values.get(token.line, ()) if value.strip("\"'+-.")[:1].isdigit()]
-            if key in _TERMS and numbers and all(map(_BARE_NUMBER.fullmatch, numbers)):
+            are_zero = not any(number.strip("0.") for number in numbers)  # which is the same in any unit
+            if key in _TERMS and not are_zero and all(map(_BARE_NUMBER.fullmatch, numbers)):
                 yield token, key, numbers
 
 

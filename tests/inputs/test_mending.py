@@ -37,6 +37,7 @@ quantities = ["lock_in"]
         ("tau1 = 1  # 1000 ms", '["1 500 rad/s/V"]', 1, [1500], None),
         ("tau1 = 0.002  # the data sheet gives it in ms", "[1]", 0.002, [1], "speaks of ms, but a bare tau1"),
         ("tau1 = 2  # time constant (ms)", "[1]", 2, [1], "speaks of ms"),
+        ("tau1 = 1\ntau3 = 0  # ms", "[1]", 1, [1], None),
         ("tau1 = 100 200", "[1]", 100200, [1], "spaces marking thousands, on line 4"),
     ],
 )
