@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.grid import Arrays
 from ..analysis.options import names_among
 from ..analysis.outlook import Outlook
 from ..analysis.ranges import RangeRequest
@@ -18,7 +19,7 @@ from ..analysis.step import StepRequest, step_inputs
 from ..analysis.variables import RANGES
 from ..analysis.variables import STEP as STEP_QUANTITIES
 from ..inputs.coefficients import named_coefficients, step_names
-from ..inputs.statement import build_loop, read_values, refuse_charge_pump
+from ..inputs.statement import build_loop, read_values, refuse_charge_pump, stated_loop
 from ..inputs.steps import read_band
 from ..inputs.sweep_file import read_sweep_file
 from ..inputs.tabulated import detector_from_file
@@ -47,7 +48,7 @@ class Sweep:
     def read(spec: Any) -> "Sweep":
         """From a file, or from the same tables as a dict."""
         if isinstance(spec, Mapping):
-            return Sweep.of(spec, None, Path())
+            return Sweep.of(spec, None, Path())._announced()
         if not isinstance(spec, str | os.PathLike):
             raise ValueError(f"a sweep is the path of a sweep file or a dict, not {spec!r:.40}")
         file = read_sweep_file(Path(spec))
@@ -56,7 +57,16 @@ class Sweep:
         except ValueError as fault:
             raise ValueError(f"{spec}: {fault}") from None
         file.announce()
-        return replace(sweep, file=file.path)
+        return replace(sweep, file=file.path)._announced()
+
+    def _announced(self) -> "Sweep":
+        """Doubts about the loop are told when a user gives it, and not each time that its store is opened."""
+        build_loop(**_first_point(self.fixed, self.axes)[0])
+        for name in (name for name in named_coefficients(self.fixed) if name in STEP):
+            logging.getLogger("pllsweep").warning(
+                "the axis %s is a coefficient of the filter, not the step's %s", name, name
+            )
+        return self
 
     @staticmethod
     def of(tables: Mapping[str, Any], text: str | None, folder: Path) -> "Sweep":
@@ -84,7 +94,8 @@ class Sweep:
                 )
         fixed, compute = _fixed(stated, folder), _options(tables["compute"])
         jobs = tuple(_jobs(fixed, axes, compute))
-        _check_coefficient_names(named, jobs)
+        if taken := [name for name in named for job in jobs if name in job.variables]:
+            raise ValueError(f"{taken[0]} already has a meaning; give the coefficient another name")
         sections = {"loop": fixed, "axes": {name: axis.parts for name, axis in axes.items()}, "compute": compute}
         return Sweep(_as_toml(sections) if text is None else text, fixed, axes, compute, jobs)
 
@@ -126,14 +137,8 @@ def value_differences(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> Ite
             yield f"{name} is {ours.get(name, 'not given')!s:.40} here, {theirs.get(name, 'not given')!s:.40} there"
 
 
-def _check_coefficient_names(named: list[str], jobs: tuple[Job, ...]) -> None:
-    for name in named:
-        if any(name in job.variables for job in jobs):
-            raise ValueError(f"{name} already has a meaning; give the coefficient another name")
-        if name in STEP:
-            logging.getLogger("pllsweep").warning(
-                "the axis %s is a coefficient of the filter, not the step's %s", name, name
-            )
+def _first_point(fixed: dict[str, Any], axes: dict[str, Axis]) -> tuple[Arrays, Arrays]:
+    return filled_in(fixed, {name: axis.values[:1] for name, axis in axes.items()})
 
 
 def _fixed(stated: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -176,8 +181,8 @@ def _options(table: Any) -> dict[str, Any]:
 
 
 def _jobs(fixed: dict[str, Any], axes: dict[str, Axis], compute: dict[str, Any]) -> Iterator[Job]:
-    loop_values, inputs = filled_in(fixed, {name: axis.values[:1] for name, axis in axes.items()})
-    loop, sizes = build_loop(**loop_values), {name: axis.values.size for name, axis in axes.items()}
+    loop_values, inputs = _first_point(fixed, axes)
+    loop, sizes = stated_loop(loop_values), {name: axis.values.size for name, axis in axes.items()}
     ranges = [name for name in compute["quantities"] if name in RANGES]
     steps = [name for name in compute["quantities"] if name not in RANGES]
     used = ("quantities", *(_RANGE_OPTIONS if ranges else ()), *(_STEP_OPTIONS if steps else ()))

@@ -140,3 +140,9 @@ def test_shards_share_rows_and_columns_evenly(shards):
     assert (owners.sum(axis=0) == 1).all() and (owners.sum(axis=1) == 4000 / shards).all()
     one_column = owners[:, ::20].sum(axis=1)  # which plain dealing would give to one shard
     assert one_column.max() < 1.7 * one_column.mean()
+
+
+def test_a_doubt_about_the_loop_is_told_once(cli, caplog):
+    loop = {"detector": "sin", "ki": 9}
+    pll.run({"loop": loop, "axes": {"kp": [1, 2]}, "compute": {"quantities": ["hold_in"]}}, "out.zarr")
+    assert caplog.text.count("slope 1") == 1 and not cli("status out.zarr").err
