@@ -101,7 +101,9 @@ def named_filter(given: Given, name: str, slope: Parameter) -> tuple[Filter, Par
     if sum(map(bool, forms)) > 1:
         raise given.conflict(*(", ".join(names) for names in forms if names))
     by_gains, by_damping, by_components, _ = forms
-    if name == "rc" and (extra := [*by_gains, *by_damping, *given.present("r2", "tau2", "tau2_over_tau1")]):
+    if name == "rc" and by_damping:
+        raise StatementError(f"an rc filter is stated by tau1, or by r1 and c, and not by {by_damping[0]}", _RC)
+    if name == "rc" and (extra := [*by_gains, *given.present("r2", "tau2", "tau2_over_tau1")]):
         raise StatementError(f"an rc filter has no zero, and so no {extra[0]}; with one, the filter is lead-lag", _RC)
     tau3 = given.take("tau3", 0.0)
     if by_gains:

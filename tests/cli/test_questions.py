@@ -174,3 +174,7 @@ def test_a_coefficient_keeps_a_name_that_the_step_has_too(tmp_path, caplog, name
     found = pll.run(spec, tmp_path / "out.zarr")
     assert found.lock_in.values == pytest.approx([60.998814, 59.13661], rel=1e-7)
     assert words(found.verdict) == ["locked", "slipped"] and "is a coefficient" in caplog.text
+
+
+def test_an_rc_filter_has_a_damping_but_is_not_stated_by_it(refused):
+    refused("ranges --filter rc --detector xor --kvco 250 --zeta 0.7", "by tau1, or by r1 and c", "not by zeta")
