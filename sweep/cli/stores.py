@@ -131,8 +131,8 @@ def plot(arguments: Namespace) -> int:
     asked = sweep.compute["quantities"]
     default = next(name for name in ("verdict", "lock_in", *asked) if name in asked)
     variable = choose("variable", arguments.variable or default, map(str, data.data_vars))
-    if "omega_from" in {**sweep.axes, **sweep.fixed} and variable != "lock_in":
-        data = data.drop_vars("lock_in", errors="ignore")  # it is the boundary only for the step from −ω
+    if {"omega_from", "frequency_from", "phase_step"} & {*sweep.axes, *sweep.fixed} and variable != "lock_in":
+        data = data.drop_vars("lock_in", errors="ignore")  # it is the boundary only for the plain step from −ω
     save(overview(data, variable, _selection(sweep, arguments.select)), Path(arguments.out))
     print(f"drew {arguments.out}")
     return 0

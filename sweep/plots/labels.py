@@ -33,7 +33,7 @@ def label_of(array: xr.DataArray) -> str:
     """For an axis or a colour bar."""
     units, band = _units_of(array), array.attrs.get("settle_band")
     name = _name_of(array, array.attrs.get("long_name", array.name))
-    return name + f" to within {band}" * bool(band) + f" ({units})" * bool(units)
+    return name + f" ({units})" * bool(units) + f", to within {band}" * bool(band)
 
 
 def stated(value: xr.DataArray) -> str:

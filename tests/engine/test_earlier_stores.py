@@ -70,7 +70,7 @@ def test_a_settling_time_has_its_band_even_if_the_store_lacks_it(cli):
         file.write_text(file.read_text().replace(", " + json.dumps({"settle_band": "5%"})[1:-1], ""))
     assert "settle_band" not in xr.open_zarr("out.zarr").settling_time.attrs
     figure = overview(Store("out.zarr").dataset(), "settling_time", {})
-    assert figure.axes[0].get_ylabel() == "settling time to within 5% (s)"
+    assert figure.axes[0].get_ylabel() == "settling time (s), to within 5%"
 
 
 @pytest.mark.parametrize(

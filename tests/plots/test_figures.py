@@ -94,3 +94,12 @@ def test_a_users_latex_setting_does_no_harm(cli):
 
 def test_every_status_has_a_colour_of_its_own():
     assert len(set(_FLAG_COLOURS)) == len(_FLAG_COLOURS) >= max(len(Status), 16)
+
+
+@pytest.mark.parametrize("extra, has_curve", [({}, True), ({"phase_step": 1}, False)])
+def test_lock_in_is_drawn_only_where_it_is_the_boundary(cli, extra, has_curve):
+    loop = {"filter": "pi", "detector": "sin", "tau1": 1, "tau2": 0.5, **extra}
+    axes = {"kvco": [1, 2], "omega": [0.1, 1]}
+    pll.run({"loop": loop, "axes": axes, "compute": {"quantities": ["verdict", "lock_in"]}}, "map.zarr")
+    assert cli("plot map.zarr --out map.svg").code == 0
+    assert ("lock-in frequency" in Path("map.svg").read_text()) == has_curve
