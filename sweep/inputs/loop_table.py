@@ -171,7 +171,9 @@ def _unit_columns(
         name = str(names[i])
         is_scaled = name not in found and NUMBERS[name].kind.is_scaled_by(unit)
         if is_scaled and any(cell[-1:].isdigit() for cell in columns[i]):
-            raise Refusal(f"the {unit} under {header!r} may be meant for {name}; give that a unit, or a column {name}_unit")
+            raise Refusal(
+                f"the {unit} under {header!r} may be meant for {name}; give that a unit, or a column {name}_unit"
+            )
     return found
 
 

@@ -27,7 +27,9 @@ _IN_A_DESCRIPTION = re.compile(
     """,
     re.VERBOSE,
 )
-_ABOUT_ALL = re.compile(r"(?i)\b(units?|all|values|(?<!settling )(?<!lock )times?|constants|gains?|resist\w+|capacit\w+)\b")
+_ABOUT_ALL = re.compile(
+    r"(?i)\b(units?|all|values|(?<!settling )(?<!lock )times?|constants|gains?|resist\w+|capacit\w+)\b"
+)
 _MOST_NOTES = 1000
 _ROWS_ABOVE = 6  # in which units are looked for
 
