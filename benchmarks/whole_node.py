@@ -56,7 +56,7 @@ class Workload:
 WORKLOADS = {
     "lock-in": Workload("lead-lag", "lock_in", 8000),
     "pull-in": Workload("lead-lag", "pull_in", 4000),
-    "third-order lock-in": Workload("lead-lag", "lock_in", 500, tau3=0.001),
+    "third-order lock-in": Workload("lead-lag", "lock_in", 1000, tau3=0.001),
     "lead-lag map": Workload("lead-lag", "verdict", 4000),
     "PI map": Workload("pi", "verdict", 8000),
 }

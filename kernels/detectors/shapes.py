@@ -149,6 +149,11 @@ class Polyline:
 
     def _search(self, table: Array, first: int, last: int, target: Values, passed: np.ufunc) -> Array:
         """The last piece from `first` to `last` whose first knot has `passed` the target."""
+        if isinstance(self.row, int):  # then NumPy can search by itself, though only in rising values
+            later = table[self.row, first + 1 : last + 1]
+            if passed is np.less_equal:
+                return first + np.asarray(np.searchsorted(later, target, "right"))
+            return first + np.asarray(np.searchsorted(-later, np.negative(target), "left"))
         piece = np.full(np.broadcast_shapes(np.shape(self.row), np.shape(target)), first)
         for power in reversed(range((last - first).bit_length())):
             further = np.minimum(piece + (1 << power), last)

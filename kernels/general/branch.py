@@ -15,14 +15,16 @@ from .spectra import real_part
 
 SKETCH = Care(tolerance=1e-4, nudge=1e-2, small_ripple=0.15, stride=0.6, leverage=1e2, falling_leverage=3e2)
 """Enough to see whether the branch comes near a level."""
-CHART = Care(tolerance=1e-6, nudge=1e-3, small_ripple=0.02, stride=0.25, leverage=1e3, falling_leverage=1e3)
+CHART = Care(tolerance=1e-6, nudge=1e-3, small_ripple=0.02, stride=0.18, leverage=1e3, falling_leverage=1e3)
 """Enough to tell on which side of a rotation a run is."""
-SURVEY = replace(CHART, stride=0.4, falling_leverage=1e6)
+SURVEY = replace(CHART, stride=0.3, falling_leverage=1e6)
 """Far enough towards the separatrix to leave no minimum out."""
 
+_AS_GOOD_AS_ENDED = 100  # a leverage at which the rest is left to the separatrix loop
 _SUBDIVISIONS = 8  # of each stride, after which straight lines join the points
 _BEYOND_THE_POLES, _FASTEST_BEAT = 30, 1e16
 _BLUR, _LEAST_BLUR = 1e-3, 3e-5  # how far off a γ of the curve may be: relative, and at the least
+_CONTENDING = 10  # blurs above the least, within which another minimum may prove to be lower
 _CONVERGED, _NEWTON_STEPS = 2e-5, 6  # a miss whose square is negligible, and the most steps to get there
 _LOOSER = 30  # than the last lap, for the one that shows its error
 
@@ -48,6 +50,7 @@ class Branch:
         self.last = np.maximum(curves.count - 1, 0) * _SUBDIVISIONS
         self.slowest = np.where(curves.count > 0, beat[self.last, everywhere], np.inf)
         self.leverage = laps.leverage[-1]
+        self.lost = curves.lost & (self.leverage < _AS_GOOD_AS_ENDED)  # where part of the branch is unknown
         self._least_beyond = np.minimum.accumulate(self.gamma[::-1])[::-1]
 
     @property
@@ -83,7 +86,7 @@ class Branch:
 
     def exact_minimum(self, ceiling: Array, rtol: float) -> tuple[Array, Array, Array]:
         """The least γ at a minimum, its error and its beat. It is infinite if none comes near the ceiling."""
-        contenders = self.gamma[1:-1] - blur(self.gamma[1:-1]) < np.minimum(self.least + blur(self.least), ceiling)
+        contenders = self.gamma[1:-1] - _CONTENDING * blur(self.gamma[1:-1]) < np.minimum(self.least, ceiling)
         row, which = np.nonzero(self._minima() & contenders)
         found = np.full((3, self.loops.size), np.inf)
         if which.size:
@@ -121,7 +124,10 @@ class Branch:
         laps.care = replace(care, tolerance=_LOOSER * care.tolerance, nudge=3 * care.nudge)
         settled = np.flatnonzero(np.isfinite(gamma))
         formula, ripple = laps.first_order(np.arange(row.size), beat)
-        error = np.abs(gamma - z[-1]) + (rtol / 5 + np.where(formula[-1] == z[-1], ripple**2, 0)) * np.abs(gamma)
+        not_bracketed = np.abs(tangent[-1] * beat) > np.abs(curvature) * (limits[1] - limits[0]) / _SUBDIVISIONS
+        error = np.where(not_bracketed, np.abs(tangent[-1] * beat), np.abs(gamma - z[-1])) + (
+            rtol / 5 + np.where(formula[-1] == z[-1], ripple**2, 0)
+        ) * np.abs(gamma)
         looser = laps.correct(settled, beat[settled], z[:, settled])
         slope_error = (looser.tangent[-1] - tangent[-1, settled]) * rough_beat[settled]
         error[settled] += np.abs(looser.z[-1] - z[-1, settled]) + slope_error**2 / np.abs(2 * curvature[settled])

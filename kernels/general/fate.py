@@ -32,8 +32,8 @@ _FAR = 1e100
 class Fate(Response):
     """Looks at the state whenever θ crosses the phase of a lock. Vectors of two are for laps down and laps up.
 
-    A run is `ROTATING` if its beat stays above `caught`, or its state repeats, or it goes on crossing long after
-    its `slowest_time`. It is `PULLING_IN` if its beat falls between `charted` and `caught`. Beats count only after `settle`.
+    A run is `ROTATING` if its beat stays above `caught`, or its state repeats, or it goes on crossing long after its
+    `slowest_time`. It is `PULLING_IN` if its beat falls between `charted` and `caught`. Beats count after `settle`.
     """
 
     @property
@@ -48,7 +48,9 @@ class Fate(Response):
 
     def start(self, lane: Memory) -> tuple[Lanes, State]:
         lane.put(crossed_at=0, way=0, laps=0, beat=0, falling=0)
-        lane.put(crossings=0, checkpoint=_FIRST_MARK, mark=[_FAR] * self.order, marked_at=0, slowest=_FAR, fastest=-_FAR)
+        lane.put(
+            crossings=0, checkpoint=_FIRST_MARK, mark=[_FAR] * self.order, marked_at=0, slowest=_FAR, fastest=-_FAR
+        )
         return super().start(lane)
 
     def watch(self, lane: Memory, step: Step) -> None:

@@ -25,6 +25,7 @@ from ..stepping.stepper import Step, halt
 from .spectra import is_stiff
 
 _TIGHTEST = 1e-14
+_USUAL_GAMMA, _LEAST_SHARE = 0.05, 1e-3  # the tolerance shrinks with a γ below the first, to that share at the least
 _NOISE = 0.1  # the share of a nudge's effect that a lap's tolerance may come to; most of it cancels
 _BEAT_NUDGE = 1e-6  # relative, for the slope of the formula
 _SLOPE_BY_FORMULA = 5e-3  # a ripple below which that slope is better than the one from nudged laps
@@ -83,7 +84,7 @@ class Laps:
     def __init__(self, loops: FlowLoops, poles: Array, care: Care, floor: Array | None = None) -> None:
         self.loops, self.poles, self.care, self.floor = loops, poles, care, floor
         self.top, self.bottom = polynomials(loops)
-        self.leverage = np.ones((loops.order + 1, loops.size))  # in each loop's latest lap
+        self.leverage = np.zeros((loops.order + 1, loops.size))  # in each loop's latest lap
 
     def first_order(self, which: Array, beat: Array) -> tuple[Array, Array]:
         """z by the formula for a small ripple, and the size of that ripple in θ.
@@ -91,11 +92,12 @@ class Laps:
         Each harmonic of v ripples θ, and with it adds its power times Re G / Ω to the mean of v.
         """
         shape, top, bottom = self.loops.shape.take(which), self.top[:, which], self.bottom[:, which]
-        mean, ripple = shape.mean + 0 * beat, 0 * beat
-        for harmonic, power in zip(*shape.spectrum(), strict=True):
-            s = 1j * harmonic * beat
-            gain = polyval(s, top, tensor=False) / polyval(s, bottom, tensor=False)
-            mean, ripple = mean + power * gain.real / beat, ripple + np.sqrt(2 * np.abs(power)) * np.abs(gain / s)
+        harmonics, power = shape.spectrum()
+        s, power = 1j * harmonics[:, None] * beat, power.reshape(harmonics.size, -1)
+        gain = polyval(s, top[:, None], tensor=False) / polyval(s, bottom[:, None], tensor=False)
+        # Python's sum keeps one order, where NumPy's would depend on the size of the batch.
+        mean = shape.mean + sum(power * gain.real, 0 * beat) / beat
+        ripple = sum(np.sqrt(2 * np.abs(power)) * np.abs(gain / s), 0 * beat)
         return np.vstack([-self.loops.rest[:, which] * beat, mean + take(self.loops.leak, which) * beat]), ripple
 
     def correct(self, which: Array, beat: Array, z: Array) -> Correction:
@@ -121,14 +123,18 @@ class Laps:
         if self.floor is not None:
             leverage = self.leverage[-1, which]
             ended |= (leverage > _NEAR_A_SADDLE) & (found.z[-1] - _LEFT_TO_GO / leverage > self.floor[which])
-        return np.where(ended | (beat < _SLOWEST_BEAT), 0, self.care.stride * np.minimum(to_a_pole, 1))
+        # Without a leak γ is a steep power of Ω, and it is the beat of its zero that matters.
+        stride = self.care.stride / 2 if self.loops.integrating else self.care.stride
+        return np.where(ended | (beat < _SLOWEST_BEAT), 0, stride * np.minimum(to_a_pole, 1))
 
     def _shoot(self, which: Array, beat: Array, z: Array) -> Correction:
         """One Newton step towards a lap of 2π/Ω that ends as it began. Nudged laps give the Jacobian."""
         unknowns = len(z)
-        leverage = np.maximum(self.leverage[:, which], np.minimum(TURN / beat, 1))
+        sizes = np.vstack([1 + np.abs(self.loops.rest[:, which]) * beat, np.ones(which.size)])
+        leverage = np.maximum(self.leverage[:, which], np.minimum(TURN / beat, 1) / sizes)
         nudges = self.care.nudge / leverage
-        tolerance = np.clip(_NOISE * self.care.nudge / leverage[-1], _TIGHTEST, self.care.tolerance)
+        loosest = self.care.tolerance * np.clip(np.abs(z[-1]) / _USUAL_GAMMA, _LEAST_SHARE, 1)
+        tolerance = np.clip(_NOISE * self.care.nudge / leverage[-1], _TIGHTEST, loosest)
         trials = z[:, None] + np.eye(unknowns, unknowns + 1, k=1)[..., None] * nudges[:, None]
         copies = (np.tile(part, unknowns + 1) for part in (which, beat, tolerance))
         miss = self._miss(trials.reshape(unknowns, -1), *copies).reshape(unknowns, unknowns + 1, -1)
@@ -143,7 +149,7 @@ class Laps:
 
         # Near a saddle the period is the logarithm of the distance from it, so it stays linear over less of itself.
         late = np.abs(miss[0, 0]) / TURN * np.log(TURN + self.leverage[-1, which])
-        size = np.maximum(late, (np.abs(correction) / (1 + np.abs(z))).max(axis=0))
+        size = np.maximum(late, (np.abs(correction) / sizes).max(axis=0))
         return Correction(z + correction, tangent, np.where(sound, size, np.nan))
 
     def _miss(self, z: Array, which: Array, beat: Array, tolerance: Array) -> Array:

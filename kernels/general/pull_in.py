@@ -12,33 +12,34 @@ from ..flow.loops import FlowLoops
 from ..flow.simulator import Steps
 from ..search.bracket import Outcome, first_failure
 from ..stepping.solve import Stepping
-from .branch import SKETCH, blur
-from .rotations import onset, separatrix_outcome
+from .branch import SKETCH
+from .rotations import onset
 from .runs import Runs
 from .simulator import GeneralSimulator
 
-_PHASES = TURN * (np.arange(6) + 0.5) / 6
-_KICKS = (0.0, 1.5, -1.5, 4.0)  # first beats, in crossover frequencies; faster ones only drift down the branch
+# Starts, as a phase and a first beat in crossover frequencies. Faster ones only drift down the branch.
+_STARTS = list(itertools.product(TURN * (np.arange(6) + 0.5) / 6, (0.0, 1.5, -1.5, 4.0)))
+_PASSIVE_STARTS = list(itertools.product(TURN * (np.arange(2) + 0.5) / 2, (1.5, 4.0)))  # it can only rotate, downhill
 _JUST_INSIDE = 1 - 1e-3
 _LEVELS = (0.0, 0.5, _JUST_INSIDE)  # of the range, at which those starts are tried
 _ROUGH = 1e-5  # the tolerance of a first look
-_SKETCH_BLUR = 1e-2  # relative: what a first look may miss
 _BOUND_RTOL = 1e-4
 
 
 def _explored(simulator: GeneralSimulator, which: Array, w: Array) -> Array:
     """It fails where any start is shown never to lock."""
-    ways = (1,) if simulator.loops.shape.odd else (1, -1)
-    phase, kick, way = np.array(list(itertools.product(_PHASES, _KICKS, ways))).T[..., None]
-    new, old = (way * w).ravel(), (way * (w - kick)).ravel()
-    steps = Steps(
-        np.tile(which, phase.size), old, new, Stepping(_ROUGH, _ROUGH), start_phase=np.repeat(phase, which.size)
-    )
-    failed = (simulator.explore(steps) == Outcome.FAILED).reshape(phase.size, -1).any(axis=0)
-    return np.where(failed, Outcome.FAILED, Outcome.PASSED)
+    outcome, ways = np.full(which.size, Outcome.PASSED), (1,) if simulator.loops.shape.odd else (1, -1)
+    for starts, passive in ((_STARTS, False), (_PASSIVE_STARTS, True)):
+        if (some := np.flatnonzero(simulator.passive[which] == passive)).size:
+            phase, kick, way = np.array([(*start, way) for start in starts for way in ways]).T[..., None]
+            index, new, old = np.tile(which[some], way.size), (way * w[some]).ravel(), (way * (w[some] - kick)).ravel()
+            steps = Steps(index, old, new, Stepping(_ROUGH, _ROUGH), start_phase=np.repeat(way * phase, some.size))
+            failed = (simulator.explore(steps) == Outcome.FAILED).reshape(way.size, -1).any(axis=0)
+            outcome[some[failed]] = Outcome.FAILED
+    return outcome
 
 
-def _found_off_the_branch(simulator: GeneralSimulator, w: Array) -> Array:
+def found_off_the_branch(simulator: GeneralSimulator, w: Array) -> Array:
     """The least of some levels up to w at which a start never locks, or infinity.
 
     A passive loop can only rotate, and rotations are the easier the greater w is.
@@ -56,7 +57,7 @@ def _sides(loops: FlowLoops) -> list[FlowLoops]:
 
 
 def pull_in(loops: FlowLoops, ceiling: Array, rtol: float) -> Range:
-    """For loops that are stable at w = 0. The `ceiling` is hold-in."""
+    """For loops that are stable at w = 0. Nothing is sought beyond the `ceiling`, at most hold-in."""
     simulator = GeneralSimulator(loops, SKETCH)
     found = _integrating(simulator) if loops.integrating else _leaking(simulator, ceiling, rtol)
     which = np.flatnonzero(simulator.filter_is_unstable)  # from far enough out, v cannot hold it back
@@ -69,14 +70,16 @@ def _integrating(simulator: GeneralSimulator) -> Range:
     loops, size = simulator.loops, simulator.loops.size
     biased = spread(is_biased(loops.shape), size) & simulator.has_branch  # at a fast beat, only v's mean is left
     mechanism = np.where(biased, Mechanism.RUNAWAY, Mechanism.NONE)
+    charted = simulator.has_branch.copy()
     unknown = ~biased & ~simulator.always_locks
     if (which := np.flatnonzero(unknown & simulator.has_branch)).size:
         for branch in GeneralSimulator(loops.take(which)).branches.values():
             mechanism[which[(branch.least < 0) & (mechanism[which] == Mechanism.NONE)]] = Mechanism.HIDDEN_CYCLE
             mechanism[which[branch.gamma[0] < 0]] = Mechanism.RUNAWAY
+            charted[which[branch.lost]] = False
     if (which := np.flatnonzero(unknown & (mechanism == Mechanism.NONE))).size:
         mechanism[which[_explored(simulator, which, np.zeros(which.size)) == Outcome.FAILED]] = Mechanism.OFF_BRANCH
-    status = np.select([simulator.always_locks, simulator.has_branch], [Status.OK, Status.SEARCHED], Status.UPPER_BOUND)
+    status = np.select([simulator.always_locks, charted], [Status.OK, Status.SEARCHED], Status.UPPER_BOUND)
     unlimited = mechanism == Mechanism.NONE
     return Range.of(np.where(unlimited, np.inf, 0), 0.0, np.where(unlimited, status, Status.OK), mechanism)
 
@@ -87,7 +90,7 @@ def _leaking(simulator: GeneralSimulator, ceiling: Array, rtol: float) -> Range:
         first, *others = (_on_the_branch(side, ceiling[which], rtol) for side in _sides(simulator.loops.take(which)))
         found.put(which, first.least(*others) if others else first)
 
-    fails_at = _found_off_the_branch(simulator, np.where(simulator.filter_is_unstable, 0, found.value))
+    fails_at = found_off_the_branch(simulator, np.where(simulator.filter_is_unstable, 0, found.value))
     found.put(
         at_zero := np.flatnonzero(fails_at == 0), Range.of(np.zeros(at_zero.size), 0.0, Status.OK, Mechanism.OFF_BRANCH)
     )
@@ -103,19 +106,3 @@ def _on_the_branch(loops: FlowLoops, ceiling: Array, rtol: float) -> Range:
     value = np.where(first.mechanism == Mechanism.HOLD_IN, ceiling, first.gamma / loops.leak)
     status = np.select([value == 0, first.lost], [Status.OK, Status.UPPER_BOUND], Status.SEARCHED)
     return Range.of(value, first.error / loops.leak + rtol / 10 * value, status, first.mechanism)
-
-
-def may_fall_short(loops: FlowLoops, w: Array, ceiling: Array) -> Array:
-    """Where pull-in is less than w, or too close to call, by a rough look. For filters that do not integrate."""
-    simulator = GeneralSimulator(loops, SKETCH, floor=loops.leak * w)
-    suspect = simulator.filter_is_unstable | np.isfinite(_found_off_the_branch(simulator, w))
-    if (which := np.flatnonzero(simulator.has_branch)).size:
-        gamma = (loops.leak * w)[which]
-        beyond = np.minimum(w[which] * (1 + _SKETCH_BLUR), ceiling[which] * (1 - _ROUGH))
-        for way in (1,) if loops.shape.odd else (1, -1):
-            branch = simulator.branches[way]
-            suspect[which] |= (branch.least < gamma) | (branch.least_turn < gamma * (1 + _SKETCH_BLUR) + blur(gamma))
-            suspect[which] |= (
-                separatrix_outcome(Runs(branch.loops), np.arange(which.size), beyond, _ROUGH) == Outcome.FAILED
-            )
-    return suspect

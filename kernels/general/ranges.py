@@ -10,13 +10,14 @@ from ..flow.loops import FlowLoops
 from ..flow.trials import where_stable
 from ..lazy import lazy
 from ..stepping.solve import Stepping
+from .false_lock import falls_short
 from .hold_in import hold_in
 from .lock_in import simulated_limit
-from .pull_in import may_fall_short, pull_in
+from .pull_in import pull_in
 from .simulator import GeneralSimulator
 
 _HOLD_IN_ERROR = 1e-11  # relative: that of the eigenvalues behind it
-_CHART_ERROR = 1e-3  # relative: what the rough branch may add to the error of acquisition
+_CHART_ERROR = 5e-4  # relative: what the rough branch may add to the error of acquisition
 
 
 class GeneralRanges:
@@ -42,10 +43,8 @@ class GeneralRanges:
         found = self._step_limit(origin=-1.0)
         if self.loops.integrating or not (which := np.flatnonzero(found.value > 0)).size:
             return found
-        which = which[may_fall_short(self.loops.take(which), found.value[which], self.hold_in.value[which])]
-        if which.size:
-            pulled = self._pull_in_of(which)
-            found.status[which[pulled.value + pulled.error < (found.value - found.error)[which]]] = Status.FALSE_LOCK
+        inside = (found.value - found.error)[which]
+        found.status[which[falls_short(self.loops.take(which), inside, self.hold_in.value[which])]] = Status.FALSE_LOCK
         return found
 
     @lazy

@@ -66,4 +66,7 @@ def onset(runs: Runs, ceiling: Array, rtol: float) -> Onset:
     if (which := np.flatnonzero(end + _END_ERROR < gamma - error)).size:
         gamma[which], error[which] = np.maximum(end[which], 0), 3 * last_change[which] + _END_ERROR
         beat[which], mechanism[which] = branch.slowest[which], Mechanism.SEPARATRIX_LOOP
-    return Onset(gamma, error, beat, mechanism, branch.curves.lost & (branch.leverage < SURVEY.leverage / 10))
+    # A slow filter may have a minimum nearer to hold-in than its branch can be followed.
+    unresolved = (branch.leverage > SURVEY.falling_leverage) & (end > loops.shape.top)
+    error += np.where(unresolved, 1 / SURVEY.falling_leverage, 0)
+    return Onset(gamma, error, beat, mechanism, branch.lost)

@@ -22,7 +22,7 @@ _PATIENT = Stepping(1e-7, 1e-7, budget=20_000)  # evidence takes some hundreds o
 _ROUGH = Stepping(1e-4, 1e-4, budget=500)  # enough to see that most starts lock
 _ON_THE_AXIS = 1e-9  # a pole's real part, relative to its size
 _DECAYS = 6  # time constants until a mode has died away
-_FAST_BEAT = 500  # beside which what the faster modes add is small at once
+_FAST_BEAT = 60  # a start changes it by about its reciprocal, so beyond this the branch alone tells the fate
 _CHARTED = 2  # times the branch's slowest beat; slower laps are cheap to follow to their end
 _OUT_OF_REACH = 2  # a passive loop gains no such factor on its first beat
 _BEYOND_RETURN = 20  # times all that drives an unstable filter
@@ -73,9 +73,14 @@ class GeneralSimulator(Runs):
         if stepped.size < self.loops.size and "branches" not in vars(self):  # then follow only the branches needed
             steps, simulator = replace(steps, index=place), GeneralSimulator(self.loops.take(stepped), self.care)
         caught, possible = simulator._caught(steps.index, steps.new)
-        if self.loops.integrating:  # then the first beat is the kick, give or take the loop's own rates
-            possible &= _OUT_OF_REACH * (np.abs(steps.new - steps.old) + _OUT_OF_REACH) > caught.min(axis=0)
-        some = np.flatnonzero(possible | ~simulator.passive[steps.index])
+        possible |= ~simulator.passive[steps.index]
+        if self.loops.integrating:  # then the beat starts at the kick, give or take the loop's own rates
+            kick = steps.new - steps.old
+            out_of_reach = _OUT_OF_REACH * (np.abs(kick) + _OUT_OF_REACH) < caught.min(axis=0)
+            fast = (np.abs(kick) > _FAST_BEAT) & simulator.has_branch[steps.index]
+            outcome[open_[fast & (np.abs(kick) > np.where(kick > 0, caught[1], caught[0]))]] = Outcome.FAILED
+            possible &= ~fast & ~(out_of_reach & simulator.passive[steps.index])
+        some = np.flatnonzero(possible)
         outcome[open_[some]] = simulator._wait(steps.take(some), caught[:, some])
         return outcome
 
@@ -101,7 +106,7 @@ class GeneralSimulator(Runs):
                 exists = (gamma[near] >= least) | (least == 0) & np.isfinite(beat[near])
                 beat[near] = np.where(exists, np.minimum(beat[near], its_beat), np.inf)
             caught[side, some] = beat
-            possible[some] |= np.isfinite(beat) | branch.curves.lost[place]
+            possible[some] |= np.isfinite(beat) | branch.lost[place]
         return caught, possible
 
     def _onset(self, way: int, place: Array) -> Array:
@@ -126,7 +131,7 @@ class GeneralSimulator(Runs):
         waiting = {
             "caught": caught,
             "charted": charted[:, index],
-            "settle": np.where(self.loops.integrating & (kick > _FAST_BEAT), 0, settle),
+            "settle": settle,
             "slowest_time": self._slowest_time[index],
         }
         stepping = replace(stepping, dt=steps.stepping.dt, budget=np.minimum(steps.stepping.budget, stepping.budget))

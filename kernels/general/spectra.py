@@ -7,7 +7,7 @@ from ..flow.loops import FlowLoops
 from ..flow.stability import polynomials
 
 _WELL_CONDITIONED = 1e-7  # the least eigenvalue of a storage with a unit diagonal that is safe to invert
-_STIFFNESS = 0.4  # times the fifth root of 1/tolerance: the ratio of rates at which the two methods cost the same
+_STIFFNESS = 0.15  # times the fifth root of 1/tolerance: the ratio of rates at which the two methods cost the same
 
 
 def real_part(top: Array, bottom: Array) -> Array:

@@ -11,7 +11,7 @@ from ..arrays import Array
 _ACCEPTED, _AIMED_AT, _DIVERGED = 0.1, 0.07, 1.5
 _TRIES, _FIRST_TRIES = 4, 10  # Newton steps at one p
 _SHORTEST_STRIDE = 2e-4  # in ln p
-_MOST_POINTS = 400
+_MOST_POINTS = 1000
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..inputs.statement import build_loop, read_number, read_values, stated_loop
+from ..inputs.statement import build_loop, read_number, read_values, stated_loop, with_file_read
 from ..inputs.vocabulary import COEFFICIENT, NUMBERS, STEP, TARGETS, Term
 from ..kernels import nearest_crossing
 from ..kernels.arrays import Array, spread, take
@@ -94,7 +94,7 @@ def _free_parameter(
 ) -> tuple[str, Arrays, Callable[[Arrays], Loop], Loop]:
     """Its name; all the numbers of the loop; what makes a loop of those; and one such, with arrays where they vary."""
     if loop is None:
-        name, stated = choose("parameter to solve for", solve, NUMBERS), read_values(parameters)
+        name, stated = choose("parameter to solve for", solve, NUMBERS), with_file_read(read_values(parameters))
         values = {key: value for key, value in stated.items() if key in NUMBERS and not isinstance(value, list)}
     else:
         require_loop(loop)

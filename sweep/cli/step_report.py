@@ -39,7 +39,8 @@ def step_report(data: xr.Dataset, loop: Loop, divider: float, deviations: Mappin
     if "verdict" in values:
         yield f"{'verdict':18}{values['verdict']}: {_VERDICTS[values['verdict']]}"
     if after and "omega_from" not in deviations:
-        yield f"{'' if 'verdict' in values else 'start':18}(the step starts at {-after / math.tau:.6g} Hz; for one from the centre, add --omega-from 0)"
+        start = f"the step starts at {-after / math.tau:.6g} Hz; for one from the centre, add --omega-from 0"
+        yield f"{'':18}({start})" if "verdict" in values else f"{'note':18}{start}"
     for name in (name for name in values if f"{name}_status" in values):
         status, units = values[f"{name}_status"], VARIABLES[name].units
         number = "none" if math.isnan(values[name]) else f"{values[name]:.6g}" + f" {units}" * (units != "1")

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -95,3 +97,26 @@ def test_a_dead_zone_does_not_slip_and_never_settles():
     detector = pll.Tabulated([-np.pi, -1.5, -0.2, 0.2, 1.5, np.pi], [0, -1, 0, 0, 1, 0])
     found = pll.step(pll.Loop(pll.PI(1, 1), detector, 1), 0.4, "settling_time")
     assert (words(found.verdict), words(found.settling_time_status)) == ("locked", "undecided")
+
+
+def test_lock_in_is_the_worst_over_all_the_locks():
+    phase = np.linspace(-np.pi, np.pi, 13)
+    value = [-0.11, 0.38, 0.11, -0.79, -1.4, -0.97, 0.31, 1.44, 1.51, 0.59, -0.42, -0.65, -0.11]
+    found = pll.ranges(pll.Loop(pll.PI(0.27, 0.15), pll.Tabulated(phase, value), 0.27), "lock_in")
+    assert (float(found.lock_in), words(found.lock_in_status)) == (pytest.approx(0.60309, rel=1e-5), "ok")
+    curve = partial(np.interp, xp=phase, fp=value, period=2 * np.pi)
+    from_the_shallow_lock = truth.Model.paper("pi", 0.27, 0.15, 0.27, curve, rising=(-np.pi, -2.7))
+    for omega, slips in ((0.6030, False), (0.6032, True)):
+        start = from_the_shallow_lock.lock(omega)
+        theta = from_the_shallow_lock.run(start, -omega, np.linspace(0, 60, 600), rtol=1e-9).y[0]
+        assert (np.abs(theta - start[0]).max() > 2 * np.pi) == slips
+
+
+@pytest.mark.parametrize("bias", [0.02, -0.02])
+def test_a_biased_detector_lets_a_pi_loop_run_away(bias):
+    """At a fast beat Ω the mean of v is its bias, and β/2Ω more. Runaway starts where they cancel."""
+    loop = pll.Loop(pll.PI(1, 1.5), pll.Tabulated(PHASE[::8], np.sin(PHASE[::8]) + bias), 1)
+    found, omega = pll.ranges(loop, ["pull_in", "acquisition", "lock_in"]), np.sign(bias) * np.array([-39, -36, 39])
+    assert (float(found.pull_in), words(found.pull_in_mechanism)) == (0, "runaway") and found.lock_in > 1
+    assert float(found.acquisition) == pytest.approx(1.5 / (2 * 0.02), rel=5e-3)
+    assert words(pll.step(loop, omega, omega_from=0).verdict) == ["no_lock", "slipped", "slipped"]

@@ -90,6 +90,8 @@ def test_unstable_at_zero_says_so():
     loop = pll.Loop(pll.TransferFunction([0.5, 1], [0.5, 0.5, 1]), pll.Sine(), 8)
     omega = np.array([3.4, 3.5, 4.1])  # it holds from 2√3 to 4
     assert words(pll.step(loop, omega, omega_from=omega).verdict) == ["no_lock", "locked", "no_lock"]
+    assert "further out, from 3.4641 to 4 rad/s" in pll.ranges(loop).note
+    assert not ranges(pll.PI(1, 0.01, 0.02)).attrs
 
 
 CONDITIONAL = (np.polymul([1, 1], [1, 1]), np.polymul([10, 1], np.polymul([10, 1], [0.01, 1])))
@@ -113,14 +115,6 @@ def test_a_coefficient_can_be_an_axis():
     assert words(found.lock_in_status) == ["ok", "ok", "invalid"]
 
 
-def test_pull_in_is_only_a_bound():
-    found = ranges(pll.LeadLag(0.0633, 0.0185, axis("tau3", [1e-6, 0.002])), ["pull_in", "lock_in"])
-    assert words(found.pull_in_status) == ["upper_bound"] * 2 and (found.lock_in < found.pull_in).all()
-    assert found.pull_in.values[0] == pytest.approx(92.1782, rel=1e-3)
-    model, omega = truth.Model([0.0185, 1], [1.266e-4, 0.0653, 1], 250), float(found.pull_in[1])
-    assert np.diff(model.run(model.lock(-120), omega, [5, 6], rtol=1e-8).y[0]) > 2 * np.pi
-
-
 def test_what_needs_a_second_order_loop():
     with pytest.raises(ValueError, match="these do: hold_in, pull_in, lock_in, pull_out"):
         ranges(pll.TransferFunction(*THIRD_ORDER), ["lock_in_conservative"])
@@ -128,17 +122,21 @@ def test_what_needs_a_second_order_loop():
         ranges(pll.TransferFunction(*THIRD_ORDER), method="separatrix")
 
 
-@pytest.mark.parametrize("leak", [0, 1e-9])
-def test_a_slow_pull_in_is_not_taken_for_a_rotation(leak):
-    """With τ2 > τ3 a PI loop has a Lyapunov function, so it pulls in from anywhere."""
-    loop = pll.Loop(pll.TransferFunction([10, 1], np.polymul([1, leak], [3, 1])), pll.Sine(1), 1)
-    assert set(words(pll.step(loop, np.arange(20, 301, 20)).verdict)) == {"slipped"}
+@pytest.mark.parametrize("leak, pull_in", [(0, np.inf), (1e-9, 4 / 3 * (7e9 / 6) ** 0.25)])
+def test_a_slow_pull_in_is_not_taken_for_a_rotation(leak, pull_in):
+    """Re G is 7/9Ω² at a fast beat, so a rotation has ω = Ω + 7/18Ω³ over the leak."""
+    loop, omega = (
+        pll.Loop(pll.TransferFunction([10, 1], np.polymul([1, leak], [3, 1])), pll.Sine(1), 1),
+        np.arange(20, 301, 20),
+    )
+    assert words(pll.step(loop, omega).verdict) == np.where(omega < pull_in, "slipped", "no_lock").tolist()
+    assert float(pll.ranges(loop, "pull_in").pull_in) == pytest.approx(pull_in, rel=1e-5)
 
 
-def test_a_rotation_inside_the_step_limit_caps_lock_in():
+def test_a_rotation_inside_the_step_limit_is_a_false_lock():
     found = ranges(pll.TransferFunction([2.36], [1, 2.35, 1.28]), ["lock_in", "pull_in"], kvco=2)
-    model, omega = truth.Model([2.36], [1, 2.35, 1.28], 2), 1.02 * float(found.lock_in)
-    assert found.lock_in == found.pull_in and words(found.lock_in_status) == "upper_bound"
+    model, omega = truth.Model([2.36], [1, 2.35, 1.28], 2), 1.02 * float(found.pull_in)
+    assert omega < found.lock_in and words(found.lock_in_status) == "false_lock"
     assert not model.slips(-omega, omega, 200)
     assert np.diff(model.run(model.lock(-1.8), omega, [200, 250], rtol=1e-8).y[0]) > 2 * np.pi
 
