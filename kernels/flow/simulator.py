@@ -107,8 +107,12 @@ class Simulator:
     def verdict(self, steps: Steps) -> Array:
         verdict = self.first_verdict(steps)
         if self.may_rotate and (slipped := np.flatnonzero(verdict == Verdict.SLIPPED)).size:
-            verdict[slipped[self.fate(steps.take(slipped)) == Outcome.FAILED]] = Verdict.NO_LOCK
+            verdict[slipped[self.fate_of_slips(steps.take(slipped)) == Outcome.FAILED]] = Verdict.NO_LOCK
         return verdict
+
+    def fate_of_slips(self, steps: Steps) -> Array:
+        """The same as `fate`, asked once, for a few of the steps."""
+        return self.fate(steps)
 
     def fate(self, steps: Steps) -> Array:
         """The outcome of waiting for lock, however many cycles are slipped first."""

@@ -11,7 +11,7 @@ from ..lazy import lazy
 from ..search.continuation import follow
 from ..search.roots import falling_root
 from .laps import Care, Laps
-from .spectra import real_part
+from .spectra import poles, real_part
 
 SKETCH = Care(tolerance=1e-4, nudge=1e-2, small_ripple=0.15, stride=0.6, leverage=1e2, falling_leverage=3e2)
 """Enough to see whether the branch comes near a level."""
@@ -36,9 +36,9 @@ def blur(gamma: Array) -> Array:
 class Branch:
     """For filters that are stable, but for one integrator. Rows run from the fastest beat to the slowest."""
 
-    def __init__(self, loops: FlowLoops, poles: Array, care: Care, floor: Array | None = None) -> None:
-        self.loops, self.poles = loops, poles
-        laps, everywhere = Laps(loops, poles, care, floor), np.arange(loops.size)
+    def __init__(self, loops: FlowLoops, care: Care, floor: Array | None = None) -> None:
+        self.loops, self.poles = loops, poles(loops)
+        laps, everywhere = Laps(loops, self.poles, care, floor), np.arange(loops.size)
         fastest = _fastest_beat(laps)
         self.curves = curves = follow(laps, fastest, laps.first_order(everywhere, fastest)[0])
 

@@ -19,10 +19,10 @@ _STEEPEST = 1e6  # stands for the slope of a jump
 def falls_short(loops: FlowLoops, w: Array, hold_in: Array) -> Array:
     """The places of the loops that do not always lock inside w. For filters that do not integrate."""
     simulator = GeneralSimulator(loops, SKETCH, floor=loops.leak * w)
-    suspect = simulator.filter_is_unstable | np.isfinite(found_off_the_branch(simulator, w))
-    if (which := np.flatnonzero(simulator.has_branch)).size:
+    suspect = simulator.atlas.filter_is_unstable | np.isfinite(found_off_the_branch(simulator, w))
+    if (which := np.flatnonzero(simulator.atlas.has_branch)).size:
         for way in (1,) if loops.shape.odd else (1, -1):
-            suspect[which] |= _comes_near(simulator.branches[way], w[which], hold_in[which])
+            suspect[which] |= _comes_near(simulator.atlas.branches[way], w[which], hold_in[which])
     if not (which := np.flatnonzero(suspect)).size:
         return which
     pulled = pull_in(loops.take(which), w[which], _DECIDING)

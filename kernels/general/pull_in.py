@@ -11,19 +11,18 @@ from ..detectors.shapes import is_biased
 from ..flow.loops import FlowLoops
 from ..flow.simulator import Steps
 from ..search.bracket import Outcome, first_failure
-from ..stepping.solve import Stepping
-from .branch import SKETCH
+from .atlas import Atlas
+from .branch import CHART, SKETCH
 from .rotations import onset
 from .runs import Runs
-from .simulator import GeneralSimulator
+from .simulator import ANY_STEPPING, GeneralSimulator
 
 # Starts, as a phase and a first beat in crossover frequencies. Faster ones only drift down the branch.
 _STARTS = list(itertools.product(TURN * (np.arange(6) + 0.5) / 6, (0.0, 1.5, -1.5, 4.0)))
 _PASSIVE_STARTS = list(itertools.product(TURN * (np.arange(2) + 0.5) / 2, (1.5, 4.0)))  # it can only rotate, downhill
 _JUST_INSIDE = 1 - 1e-3
 _LEVELS = (0.0, 0.5, _JUST_INSIDE)  # of the range, at which those starts are tried
-_ROUGH = 1e-5  # the tolerance of a first look
-_BOUND_RTOL = 1e-4
+_BOUND_RTOL = 1e-4  # what is found off the branch is only a bound
 
 
 def _explored(simulator: GeneralSimulator, which: Array, w: Array) -> Array:
@@ -33,7 +32,7 @@ def _explored(simulator: GeneralSimulator, which: Array, w: Array) -> Array:
         if (some := np.flatnonzero(simulator.passive[which] == passive)).size:
             phase, kick, way = np.array([(*start, way) for start in starts for way in ways]).T[..., None]
             index, new, old = np.tile(which[some], way.size), (way * w[some]).ravel(), (way * (w[some] - kick)).ravel()
-            steps = Steps(index, old, new, Stepping(_ROUGH, _ROUGH), start_phase=np.repeat(way * phase, some.size))
+            steps = Steps(index, old, new, ANY_STEPPING, start_phase=np.repeat(way * phase, some.size))
             failed = (simulator.explore(steps) == Outcome.FAILED).reshape(way.size, -1).any(axis=0)
             outcome[some[failed]] = Outcome.FAILED
     return outcome
@@ -52,6 +51,10 @@ def found_off_the_branch(simulator: GeneralSimulator, w: Array) -> Array:
     return least
 
 
+def _zero(mechanism: Mechanism) -> Range:
+    return Range.of(np.zeros(1), 0.0, Status.OK, mechanism)
+
+
 def _sides(loops: FlowLoops) -> list[FlowLoops]:
     return [loops] if loops.shape.odd else [loops, loops.mirrored()]
 
@@ -60,20 +63,20 @@ def pull_in(loops: FlowLoops, ceiling: Array, rtol: float) -> Range:
     """For loops that are stable at w = 0. Nothing is sought beyond the `ceiling`, at most hold-in."""
     simulator = GeneralSimulator(loops, SKETCH)
     found = _integrating(simulator) if loops.integrating else _leaking(simulator, ceiling, rtol)
-    which = np.flatnonzero(simulator.filter_is_unstable)  # from far enough out, v cannot hold it back
-    found.put(which, Range.of(np.zeros(which.size), 0.0, Status.OK, Mechanism.RUNAWAY))
+    # From far enough out, v cannot hold an unstable filter back.
+    found.put(np.flatnonzero(simulator.atlas.filter_is_unstable), _zero(Mechanism.RUNAWAY))
     return found
 
 
 def _integrating(simulator: GeneralSimulator) -> Range:
     """w makes no difference to these loops, so their pull-in is infinite or 0."""
     loops, size = simulator.loops, simulator.loops.size
-    biased = spread(is_biased(loops.shape), size) & simulator.has_branch  # at a fast beat, only v's mean is left
+    biased = spread(is_biased(loops.shape), size) & simulator.atlas.has_branch  # at a fast beat, only v's mean is left
     mechanism = np.where(biased, Mechanism.RUNAWAY, Mechanism.NONE)
-    charted = simulator.has_branch.copy()
+    charted = simulator.atlas.has_branch.copy()
     unknown = ~biased & ~simulator.always_locks
-    if (which := np.flatnonzero(unknown & simulator.has_branch)).size:
-        for branch in GeneralSimulator(loops.take(which)).branches.values():
+    if (which := np.flatnonzero(unknown & simulator.atlas.has_branch)).size:
+        for branch in Atlas(loops.take(which), CHART).branches.values():
             mechanism[which[(branch.least < 0) & (mechanism[which] == Mechanism.NONE)]] = Mechanism.HIDDEN_CYCLE
             mechanism[which[branch.gamma[0] < 0]] = Mechanism.RUNAWAY
             charted[which[branch.lost]] = False
@@ -86,14 +89,12 @@ def _integrating(simulator: GeneralSimulator) -> Range:
 
 def _leaking(simulator: GeneralSimulator, ceiling: Array, rtol: float) -> Range:
     found = Range.of(ceiling.copy(), 0.0, Status.UPPER_BOUND, Mechanism.UNKNOWN)
-    if (which := np.flatnonzero(simulator.has_branch)).size:
+    if (which := np.flatnonzero(simulator.atlas.has_branch)).size:
         first, *others = (_on_the_branch(side, ceiling[which], rtol) for side in _sides(simulator.loops.take(which)))
         found.put(which, first.least(*others) if others else first)
 
-    fails_at = found_off_the_branch(simulator, np.where(simulator.filter_is_unstable, 0, found.value))
-    found.put(
-        at_zero := np.flatnonzero(fails_at == 0), Range.of(np.zeros(at_zero.size), 0.0, Status.OK, Mechanism.OFF_BRANCH)
-    )
+    fails_at = found_off_the_branch(simulator, np.where(simulator.atlas.filter_is_unstable, 0, found.value))
+    found.put(np.flatnonzero(fails_at == 0), _zero(Mechanism.OFF_BRANCH))
     if (some := np.flatnonzero((fails_at > 0) & np.isfinite(fails_at))).size:
         top = fails_at[some]
         bound = first_failure(lambda which, w, _: _explored(simulator, some[which], w), top, top, _BOUND_RTOL, scan=8)

@@ -9,12 +9,12 @@ from ..flow.acquisition import acquisition
 from ..flow.loops import FlowLoops
 from ..flow.trials import where_stable
 from ..lazy import lazy
-from ..stepping.solve import Stepping
 from .false_lock import falls_short
 from .hold_in import hold_in
 from .lock_in import simulated_limit
 from .pull_in import pull_in
-from .simulator import GeneralSimulator
+from .runs import Runs
+from .simulator import ANY_STEPPING, GeneralSimulator
 
 _HOLD_IN_ERROR = 1e-11  # relative: that of the eigenvalues behind it
 _CHART_ERROR = 5e-4  # relative: what the rough branch may add to the error of acquisition
@@ -52,9 +52,8 @@ class GeneralRanges:
         def search(which: Array) -> Range:
             loops, pulled = self.loops.take(which), self.pull_in.take(which)
             pulled.value[pulled.status == Status.UPPER_BOUND] = 0  # then nothing is known to lock
-            stepping = Stepping(self.rtol, self.rtol)
             found = acquisition(
-                GeneralSimulator(loops), pulled, self.hold_in.value[which], stepping, not loops.shape.odd
+                GeneralSimulator(loops), pulled, self.hold_in.value[which], ANY_STEPPING, not loops.shape.odd
             )
             tried = (pulled.value < self.hold_in.value[which]) & (found.value > 0)
             status = np.where(tried & (found.status == Status.OK), Status.SEARCHED, found.status)
@@ -71,8 +70,7 @@ class GeneralRanges:
 
     def _step_limit(self, origin: float) -> Range:
         def search(which: Array) -> Range:
-            simulator = GeneralSimulator(self.loops.take(which))
-            return simulated_limit(simulator, origin, self.hold_in.value[which], self.rtol)
+            return simulated_limit(Runs(self.loops.take(which)), origin, self.hold_in.value[which], self.rtol)
 
         if self.method == "separatrix":
             return Range.missing(self.loops.size, Status.NOT_APPLICABLE)

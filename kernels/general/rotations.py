@@ -13,8 +13,9 @@ from ..stepping.solve import Stepping
 from .branch import SURVEY, Branch
 from .runs import Runs
 
-_BUDGET = 100_000
-_END_ERROR = 5 * SURVEY.tolerance
+_BUDGET = 100_000  # steps; an orbit that has not got past by then counts as caught
+_UNRESOLVED = 1e-8  # relative: so near hold-in, a run cannot tell the saddle from the lock
+_END_ERROR = 5 * SURVEY.tolerance  # in γ at the last point of a branch
 
 
 @dataclass(frozen=True)
@@ -43,13 +44,11 @@ def separatrix_outcome(runs: Runs, which: Array, w: Array, tolerance: float) -> 
 def onset(runs: Runs, ceiling: Array, rtol: float) -> Onset:
     """For stable filters that do not integrate. The `ceiling` is a γ."""
     loops, leak = runs.loops, np.asarray(runs.loops.leak)
-    branch = Branch(loops, runs.poles, SURVEY)
+    branch = Branch(loops, SURVEY)
     turn, error, beat = branch.exact_minimum(ceiling, rtol)
     gamma = np.clip(turn, 0, ceiling)
-    error, mechanism = (
-        np.where((turn > 0) & (turn < ceiling), error, 0),
-        np.where(turn < ceiling, Mechanism.HIDDEN_CYCLE, Mechanism.HOLD_IN),
-    )
+    error = np.where((turn > 0) & (turn < ceiling), error, 0)
+    mechanism = np.where(turn < ceiling, Mechanism.HIDDEN_CYCLE, Mechanism.HOLD_IN)
 
     def trial(which: Array, w: Array, tolerance: float) -> Array:
         return separatrix_outcome(runs, some[which], w, tolerance)
@@ -57,7 +56,9 @@ def onset(runs: Runs, ceiling: Array, rtol: float) -> Onset:
     some = np.flatnonzero(gamma > 0)
     top = (gamma / leak)[some]
     loop = first_failure_in_stages(trial, top, top, rtol, scan=1)
-    lower, which = loop.value < top, some[loop.value < top]
+    lower = loop.value < top * (1 - _UNRESOLVED * (mechanism[some] == Mechanism.HOLD_IN))
+    error[some] += np.where(lower, 0, (top - loop.value) * leak[some])
+    which = some[lower]
     gamma[which], error[which] = loop.value[lower] * leak[which], loop.error[lower] * leak[which]
     beat[which], mechanism[which] = 0, Mechanism.SEPARATRIX_LOOP
 

@@ -1,8 +1,7 @@
 """Runs of loops with any filter, which start with the method that suits them and stop as soon as they are decided."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,17 +12,26 @@ from ..flow.loops import FlowLoops, held
 from ..flow.response import Response
 from ..flow.simulator import Launch, Simulator, Steps, verdict_of
 from ..flow.traps import TrapTest
-from ..lazy import lazy
 from ..stepping.solve import Inputs
 from .energy import EnergyTest, energy_inputs
 from .first_slip import FirstSlip
-from .spectra import is_stiff, poles, storage
+from .spectra import is_stiff, storage
 
-RUNS_AT_ONCE = 1 << 13  # each has its own matrices, which should stay in the processor's cache
-
-_LIBERTY = 1e-3
+_RUNS_AT_ONCE = 1 << 13  # each has its own matrices, which should stay in the processor's cache
+_LIBERTY = 1e-3  # of θ̇: the tolerance that a run may relax to, once its close call is behind it
 _NEAR_THE_MAIN_LOCK = TURN / 4
 _ANOTHER_PERIOD = TURN * 3 / 4  # from a start that is not near it, and so has main locks within this on both sides
+
+
+@dataclass(frozen=True)
+class Group:
+    """The steps at the places `which`, all with one kind of trap."""
+
+    which: Array
+    steps: Steps
+    launch: Launch
+    trap: TrapTest
+    trap_inputs: Inputs
 
 
 class Runs(Simulator):
@@ -36,38 +44,35 @@ class Runs(Simulator):
         self.detector = detector_with_jumps(loops.shape)
         self.passive, self.storage = storage(loops)
 
-    @lazy
-    def poles(self) -> Array:
-        return poles(self.loops)
-
     def is_stable(self, index: Array, phase: Values) -> Array:
         if self.passive[index].all():
             return self.passive[index] & (self.loops.shape.take(index).slope(phase) > 0)
         return super().is_stable(index, phase)
 
-    def first_verdict(self, steps: Steps) -> Array:
+    def groups(self, steps: Steps, bounded: bool) -> Iterator[Group]:
+        """`bounded` is that of the energy's test."""
+        for passive in (True, False):
+            alike = np.flatnonzero(self.passive[steps.index] == passive)
+            for which in (alike[block] for block in blocks(alike.size, _RUNS_AT_ONCE)):
+                some = steps.take(which)
+                launch = self.launch(some)
+                if passive:
+                    shape, energy = self.loops.shape.take(some.index), take(self.storage, some.index)
+                    inputs = energy_inputs(energy, shape, launch.gamma, launch.origin)
+                    yield Group(which, some, launch, EnergyTest(bounded), inputs)
+                else:
+                    yield Group(which, some, launch, TrapTest(), self.trap(some, launch).lane_inputs())
+
+    def first_verdict(self, steps: Steps, liberty: float = _LIBERTY) -> Array:
         verdict = np.empty(steps.size, np.int8)
-        for block in blocks(steps.size, RUNS_AT_ONCE):
-            verdict[block] = self.by_trap(steps.take(block), partial(self._first_verdict, _LIBERTY), bounded=True)
-        if (which := np.flatnonzero(verdict == Stop.DOUBTFUL)).size:
-            verdict[which] = self.by_trap(steps.take(which), partial(self._first_verdict, 0.0), bounded=True)
+        for group in self.groups(steps, bounded=True):
+            verdict[group.which] = self._first_verdict(group, liberty)
+        if (again := np.flatnonzero(verdict == Stop.DOUBTFUL)).size:
+            verdict[again] = self.first_verdict(steps.take(again), liberty=0.0)
         return verdict
 
-    def by_trap(self, steps: Steps, answer: Callable[[Steps, Launch, TrapTest, Inputs], Array], bounded: bool) -> Array:
-        """Answers for some steps, from a function that is given them by the kind of their trap, with its inputs."""
-        found, passive = np.empty(steps.size, np.int8), self.passive[steps.index]
-        if (which := np.flatnonzero(passive)).size:
-            some = steps if passive.all() else steps.take(which)
-            launch, shape = self.launch(some), self.loops.shape.take(some.index)
-            inputs = energy_inputs(take(self.storage, some.index), shape, launch.gamma, launch.origin)
-            found[which] = answer(some, launch, EnergyTest(bounded), inputs)
-        if (which := np.flatnonzero(~passive)).size:
-            some = steps.take(which)
-            launch = self.launch(some)
-            found[which] = answer(some, launch, TrapTest(), self.trap(some, launch).lane_inputs())
-        return found
-
-    def _first_verdict(self, liberty: float, steps: Steps, launch: Launch, trap: TrapTest, inputs: Inputs) -> Array:
+    def _first_verdict(self, group: Group, liberty: float) -> Array:
+        steps, launch, trap, inputs = group.steps, group.launch, group.trap, group.trap_inputs
         shape, order = self.loops.shape.take(steps.index), self.loops.order
         if isinstance(trap, EnergyTest) and shape.unimodal:
             careful = {"peak_phase": shape.peak, "trough_phase": shape.trough, "liberty": liberty}

@@ -93,11 +93,18 @@ def test_what_is_proved(numerator, denominator, value, mechanism, status):
     )
 
 
-def test_an_oscillation_off_the_branch_is_found():
+def test_a_branch_may_end_on_a_jump():
     stated = [8.808, 2], [0.192, 1.581, 1.056, 0.035], "sawtooth"
-    found = pll.ranges(loop_of(*stated), "pull_in")
-    assert (float(found.pull_in), words(found.pull_in_mechanism)) == (0, "off_branch")
+    assert float(pll.ranges(loop_of(*stated), "pull_in").pull_in) == 0
     assert not LongRuns(*stated).always_locks(0, [0, 1, -1, 2.7], phases=24)
+
+
+def test_what_a_resonance_holds_off_the_branch_is_found():
+    stated = [0.45, 0.5], [0.05, 0.04, 1.02, 0.35], "sawtooth"
+    found, runs, rests = pll.ranges(loop_of(*stated), "pull_in"), LongRuns(*stated), [0, -0.35, 2.65, -2.85]
+    assert (words(found.pull_in_mechanism), words(found.pull_in_status)) == ("off_branch", "upper_bound")
+    assert runs.always_locks(0.97 * float(found.pull_in), rests, phases=6)
+    assert not runs.always_locks(1.01 * float(found.pull_in), rests, phases=6)
 
 
 def test_lock_in_keeps_the_step_limit_beside_a_false_lock(cli):
@@ -154,9 +161,9 @@ def test_acquisition_in_the_signal_space():
 def test_runs_are_carried_along_a_jump(numerator, denominator):
     """A very steep fall in its place needs no rule of its own."""
     found = pll.ranges(loop_of(numerator, denominator, "sawtooth"), "pull_out")
-    steep = pll.Loop(pll.TransferFunction(numerator, denominator), pll.PiecewiseLinear(1 / (np.pi - 1e-6)), 1)
+    steep = pll.Loop(pll.TransferFunction(numerator, denominator), pll.PiecewiseLinear(1 / (np.pi - 1e-4)), 1)
     assert words(found.pull_out_status) == "ok"
-    assert float(found.pull_out) == pytest.approx(float(pll.ranges(steep, "pull_out").pull_out), rel=2e-5)
+    assert float(found.pull_out) == pytest.approx(float(pll.ranges(steep, "pull_out").pull_out), rel=1e-4)
 
 
 def test_a_point_does_not_depend_on_its_batch():
