@@ -28,7 +28,9 @@ def measure(suite: Suite) -> None:
         if theirs is None:
             suite.skipped.append(f"commit {COMMIT}")
         omega = np.linspace(0.01, 30, 200)
-        _race(suite, theirs, "lock-in, lead-lag with τ3", ("ranges", "lead-lag", "lock_in"), 32, 32, least=10)
+        for side in (32, 64):  # the smaller shows the search's fixed cost
+            work = f"lock-in, lead-lag with τ3, {2 * side**2:,} loops"
+            _race(suite, theirs, work, ("ranges", "lead-lag", "lock_in"), side, side, least=10)
         _race(suite, theirs, "lock-in, PI with τ3", ("ranges", "pi", "lock_in"), 32, 32, least=10)
         _race(suite, theirs, "pull-in, lead-lag with τ3", ("ranges", "lead-lag", "pull_in"), 16, 5, least=50)
         _race(suite, theirs, "verdict map, lead-lag with τ3", ("step", "lead-lag", omega), 16, 12, least=10)
