@@ -25,6 +25,7 @@ class Offer:
     locked_figures: tuple[str, ...] = ()  # of the lock itself; steps and paths give these by default
     longest_path: float = math.inf  # seconds
     settles_in_reach: bool = True  # whether a run to the end of a transient is worth attempting
+    has_fixed_steps: bool = True  # whether the integrator "rk4" applies
 
 
 @dataclass(frozen=True)

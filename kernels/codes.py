@@ -70,6 +70,7 @@ class Stop(IntEnum):
     SLIPPED = 2
     ROTATING = 3
     EXHAUSTED = 4
+    OUTRANKED = 5  # given up, since a run at a smaller deviation has failed
     ARRIVED = 6  # at the end of its interval
     STALLED = 7  # an arc that turns back before its end
     RESTING = 8  # at an equilibrium other than the one that it was told of

@@ -70,6 +70,18 @@ class Kind(ABC):
         """For one loop that is unstable at ω = 0, the first band of deviations in which it is stable."""
         return None
 
+    def gain_margin(self) -> float | None:
+        """For one loop, the factor on its gain that brings it to the edge of stability; NaN if none does."""
+        return None
+
+    def noise_bandwidth(self) -> float | None:
+        """For one stable loop, the one-sided noise bandwidth in Hz."""
+        return None
+
+    def false_lock(self, omega: float) -> float | None:
+        """For one loop, the mean frequency error of a false lock that catches a cold start at that deviation."""
+        return None
+
 
 _Kind = TypeVar("_Kind", bound=Kind)
 

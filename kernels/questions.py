@@ -22,6 +22,10 @@ class Form:
     harmonic: float | None  # None if it varies
     parameters: Mapping[str, float | None]  # those of neither filter nor detector; None for one that varies
 
+    @property
+    def has_many_corners(self) -> bool:
+        return self.detector in ("tabulated", "sine arc")
+
 
 @dataclass(frozen=True)
 class Circuits:
@@ -29,13 +33,15 @@ class Circuits:
 
     form: Form
     size: int
-    numerator: Sequence[Values]  # of the filter, in ascending powers
+    numerator: Sequence[Values]  # of the filter, in ascending powers of s; with a sample_rate, of z − 1
     denominator: Sequence[Values]
     realisation: Callable[[], Realisation]  # the coordinates of the filter's state, which only paths need
     peak: Values
     harmonic: Values
     corners: tuple[Array, Array] | None  # the shape's phases and values, a row for each loop or for all; None if sine
     parameters: Mapping[str, Values]
+    arc: int = 0  # unless 0, the shape is sin(θ/arc) between −π and π, which the corners only approximate
+    clip: float | None = None  # the most that |v| may be, in a sampled loop
 
 
 @dataclass(frozen=True)

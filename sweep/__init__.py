@@ -18,12 +18,14 @@ if TYPE_CHECKING:
     from .inputs.tabulated import Tabulated
     from .inputs.waveforms import multiplier
     from .model.detectors import PiecewiseLinear, Sawtooth, Sine, Triangle
+    from .model.digital_filters import DigitalFilter
     from .model.filters import PI, LeadLag
     from .model.general_filters import StateSpace, TransferFunction
     from .model.loop import Loop
 
 __all__ = [
     "PI",
+    "DigitalFilter",
     "LeadLag",
     "Loop",
     "PiecewiseLinear",
@@ -48,6 +50,7 @@ _HOMES = {
     **dict.fromkeys(("PiecewiseLinear", "Sawtooth", "Sine", "Triangle"), "model.detectors"),
     **dict.fromkeys(("PI", "LeadLag"), "model.filters"),
     **dict.fromkeys(("StateSpace", "TransferFunction"), "model.general_filters"),
+    "DigitalFilter": "model.digital_filters",
     "Loop": "model.loop",
     "Tabulated": "inputs.tabulated",
     "build_loop": "inputs.statement",

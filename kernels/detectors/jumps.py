@@ -10,7 +10,7 @@ from ..stepping.stepper import Step
 from .branches import Detector, Exits, Pieces, cut_on_leaving, detector_for
 from .shapes import Shape
 
-_JUMP = 2.0  # from peak to trough; only the sawtooth has one
+_JUMP = 2.0  # from peak to trough; no shape has a jump of another size
 _OFF_THE_JUMP = 1e-12  # rad; well above what rounding adds up to in a slide
 _ROOM = 2  # after a jump, the next step is at most this many times the last
 
@@ -51,4 +51,4 @@ class Jumps(Pieces):
 
 
 def detector_with_jumps(shape: Shape) -> Detector:
-    return Jumps() if shape.piece_count == 2 else detector_for(shape)
+    return Jumps() if shape.piece_count == 2 or shape.drops else detector_for(shape)

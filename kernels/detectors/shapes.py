@@ -27,7 +27,7 @@ class SineShape:
     peak, trough = np.pi / 2, -np.pi / 2
     steepest_rise, steepest_fall, curvature = 1.0, -1.0, 1.0
     odd, unimodal, two_zeros, dead_zone = True, True, True, False
-    piece_count = 1
+    piece_count, drops = 1, False
     pieces = np.zeros(1)
 
     def take(self, which: Array | slice) -> SineShape:
@@ -96,6 +96,11 @@ class Polyline:
     @property
     def piece_count(self) -> int:
         return self.knots.count
+
+    @property
+    def drops(self) -> bool:
+        """Whether v jumps from its peak to its trough."""
+        return bool(self.knots.summit == self.knots.count - 1 and not self.knots.width[:, -1].any())
 
     @property
     def pieces(self) -> Array:

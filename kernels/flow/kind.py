@@ -34,7 +34,7 @@ class FlowKind(Kind):
     def range_cost(cls, form: Form, question: RangeQuestion) -> float:
         """For any filter. A table's runs stop at each of its corners."""
         searches = sum(_RANGE_COSTS.get(name, 1) for name in question.quantities)
-        return searches * (_TABLE_COST if form.detector == "tabulated" else 1)
+        return searches * (_TABLE_COST if form.has_many_corners else 1)
 
     @classmethod
     def step_cost(cls, form: Form, question: StepQuestion, steps_on_a_loop: int) -> float:

@@ -34,7 +34,7 @@ class Planar(FlowKind):
 
     @classmethod
     def range_cost(cls, form: Form, question: RangeQuestion) -> float:
-        if form.order > 1 or form.detector == "tabulated":
+        if form.order > 1 or form.has_many_corners:
             return super().range_cost(form, question)
         if "acquisition" in question.quantities and not form.integrates:
             return 250

@@ -14,7 +14,7 @@ from numba.extending import intrinsic
 from ..simd.lanes import WIDTH, writing_to
 from ..simd.memory import MAX_ROWS, Memory
 from .cache import FLAT, fetch, jit
-from .stepper import Recipe, advance, begin, running
+from .stepper import MapRecipe, Recipe, running
 
 _STEPS_PER_CALL = 20_000  # some tens of milliseconds, after which Python may notice an interrupt
 
@@ -61,17 +61,16 @@ def _floats_at(typing: Any, address: Any) -> Any:
     return types.CPointer(types.float64)(types.int64), generate
 
 
-def kernel(recipe: Recipe) -> Callable[..., bool]:
+def kernel(recipe: Recipe | MapRecipe) -> Callable[..., bool]:
     """The compiled driver for a problem."""
     return fetch(recipe, type(recipe.problem).__name__.lower(), partial(build, recipe))
 
 
-def build(recipe: Recipe, name: str) -> Any:
+def build(recipe: Recipe | MapRecipe, name: str) -> Any:
     """Compile a kernel into a Numba dispatcher."""
-    problem, method, inputs, fixed = recipe.problem, recipe.method, recipe.inputs, dict(recipe.fixed)
+    problem, bodies, inputs, fixed = recipe.problem, recipe.bodies, recipe.inputs, dict(recipe.fixed)
     recipe.rows.check_given(type(problem).__name__, [*inputs, *fixed])
     rows = {row: i for i, row in enumerate(inputs)}
-    bodies = {body.__name__: partial(body, problem, method) for body in (begin, advance)}
     # A trial tracing tells which rows each creates, reads and writes.
     first, later = (_define(ir.Module(), *body, rows, fixed)[1] for body in bodies.items())
     written = first.written | later.written

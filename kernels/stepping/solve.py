@@ -13,7 +13,7 @@ from ..simd.lanes import WIDTH
 from ..simd.memory import MAX_ROWS
 from .driver import kernel
 from .methods import Dop853, Method, Rk4, Rodas5
-from .stepper import Problem, Recipe
+from .stepper import Map, MapRecipe, Problem, Recipe
 
 Input: TypeAlias = Values | Sequence["Input"]
 """A row, or a vector or matrix of rows."""
@@ -51,7 +51,7 @@ def solve(
 ) -> dict[str, Array]:
     """The problem's outputs and `stop`, for each of `size` points. Points that prove stiff start again."""
     given = {**inputs, "rtol": stepping.rtol, "atol": stepping.atol, "budget": stepping.budget}
-    rows, tables = dict(_rows(given)), (pieces, times, samples)
+    rows, tables = dict(flat_rows(given)), (pieces, times, samples)
     if stepping.dt is not None:
         stops, results = run(problem, Rk4(), size, {**rows, "dt": stepping.dt}, tables)
     else:
@@ -70,16 +70,37 @@ def solve(
     return {"stop": stops, **dict(zip(problem.outputs, results, strict=True))}
 
 
+def iterate_map(
+    problem: Map,
+    size: int,
+    inputs: Inputs,
+    *,
+    pieces: Array = _NO_TABLE,
+    times: Array = _NO_TABLE,
+    samples: Array = _NO_TABLE,
+) -> dict[str, Array]:
+    """The same for a map. An input with one entry is shared by all the points."""
+    rows = {name: row.item() if is_varying(row) and row.size == 1 else row for name, row in sorted(flat_rows(inputs))}
+    stops, results = _drive(MapRecipe(problem, tuple(rows), ()), size, rows, (pieces, times, samples))
+    return {"stop": stops, **dict(zip(problem.outputs, results, strict=True))}
+
+
 def run(
     problem: Problem, method: Method, size: int, rows: Mapping[str, Values], tables: tuple[Array, ...]
 ) -> tuple[Array, Array]:
     """With one method: why each point stopped, and a row for each output."""
-    stops, results = np.empty(size, np.int8), np.empty((len(problem.outputs), size))
-    if not size:
-        return stops, results
     fixed = tuple((name, row) for name, row in rows.items() if isinstance(row, Fixed))
     rows = {name: row for name, row in rows.items() if not isinstance(row, Fixed)}
-    drive = kernel(Recipe(problem, method, tuple(rows), fixed))
+    return _drive(Recipe(problem, method, tuple(rows), fixed), size, rows, tables)
+
+
+def _drive(
+    recipe: Recipe | MapRecipe, size: int, rows: Mapping[str, Values], tables: tuple[Array, ...]
+) -> tuple[Array, Array]:
+    stops, results = np.empty(size, np.int8), np.empty((len(recipe.problem.outputs), size))
+    if not size:
+        return stops, results
+    drive = kernel(recipe)
 
     lanes, queue = _aligned(2, MAX_ROWS * WIDTH)
     varying = {}
@@ -99,11 +120,11 @@ def run(
     return stops, results
 
 
-def _rows(inputs: Inputs) -> Iterator[tuple[str, Values]]:
+def flat_rows(inputs: Inputs) -> Iterator[tuple[str, Values]]:
     """Vectors and matrices, whose points are along their last axes, as the rows that `Memory` knows."""
     for name, value in inputs.items():
         if isinstance(value, Sequence) or (isinstance(value, np.ndarray) and value.ndim > 1):
-            yield from _rows({f"{name}_{i}": part for i, part in enumerate(value)})
+            yield from flat_rows({f"{name}_{i}": part for i, part in enumerate(value)})
         else:
             yield name, value
 

@@ -87,6 +87,52 @@ class Problem(ABC):
         """Look at a step: cut it at a corner, record events, stop the lane."""
 
 
+class Map(ABC):
+    """A problem in discrete time. It needs no method, since it takes its own steps. Its repr names its compiled code."""
+
+    @property
+    @abstractmethod
+    def rows(self) -> Rows:
+        """Its inputs, and what it keeps between steps."""
+
+    @property
+    @abstractmethod
+    def outputs(self) -> tuple[str, ...]:
+        """What is reported of each point, with `stop`."""
+
+    @abstractmethod
+    def begin(self, lane: Memory) -> None:
+        """Set up a lane, which is running unless this halts it."""
+
+    @abstractmethod
+    def advance(self, lane: Memory) -> None:
+        """Take a step in every lane, and halt those that have ended."""
+
+
+Body = Callable[[Memory], None]
+
+
+@dataclass(frozen=True)
+class MapRecipe:
+    """A `Recipe` for a map."""
+
+    problem: Map
+    inputs: tuple[str, ...]
+    fixed: tuple[tuple[str, float], ...]
+
+    @property
+    def rows(self) -> Rows:
+        return self.problem.rows | declare(written="stop")
+
+    @property
+    def bodies(self) -> dict[str, Body]:
+        return {"begin": self._begin, "advance": self.problem.advance}
+
+    def _begin(self, lane: Memory) -> None:
+        lane.put(stop=Stop.RUNNING)
+        self.problem.begin(lane)
+
+
 @dataclass(frozen=True)
 class Recipe:
     """All that makes one kernel differ from another: the names of its input rows, and the inputs compiled in."""
@@ -101,6 +147,11 @@ class Recipe:
         """The problem's and the stepper's. `budget` is a run's most steps."""
         stepper = declare(given="rtol atol budget", written="stop steps stiff_steps t y rate h")
         return self.problem.rows | stepper | declare(given="" if self.method.error_order else "dt")
+
+    @property
+    def bodies(self) -> dict[str, Body]:
+        """What the driver does to start a lane, and to move it on."""
+        return {body.__name__: partial(body, self.problem, self.method) for body in (begin, advance)}
 
 
 def running(lane: Memory) -> Mask:

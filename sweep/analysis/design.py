@@ -24,7 +24,7 @@ from .step import StepRequest, step_inputs
 from .variables import VARIABLES, Variable, variables_of
 
 # Where a search starts if the parameter is not given: a typical part, or a power of the frequency that is sought.
-_TYPICAL = {"r1": 1e4, "r2": 1e3, "c": 1e-7, "tau2_over_tau1": 0.1}
+_TYPICAL = {"r1": 1e4, "r2": 1e3, "c": 1e-7, "tau2_over_tau1": 0.1, "loop_bw": 0.05, "alpha": 0.1, "beta": 0.001}
 _POWER_OF_FREQUENCY = {"s": -1, "rad/s": 1, "Hz": 1, "rad/s^2": 2}
 _RADIANS_TO_SETTLE = 5  # a well-damped loop settles in about so many of its natural frequency
 
@@ -64,12 +64,13 @@ def design(
     if solve is None:
         raise ValueError("say which parameter to solve for, such as kvco or tau2")
     quantity = given[0]
-    target = read_number(quantity, targets[quantity], TARGETS[quantity])
     of_step = {name: parameters.pop(name) for name in (*STEP, "settle_band") if name in parameters}
     if of_step and settling_time is None:
         raise ValueError(f"{next(iter(of_step))} belongs to a step, so it is only for a target of settling_time")
 
     name, values, make, example = _free_parameter(loop, solve, parameters)
+    rate = example.sample_rate if isinstance(example.sample_rate, float) else None
+    target = read_number(quantity, targets[quantity], TARGETS[quantity].at_rate(rate))
     request: RangeRequest | StepRequest
     if settling_time is None:
         request, inputs, declared = RangeRequest.of(example, [quantity], rtol=rtol), {}, VARIABLES
@@ -94,7 +95,8 @@ def _free_parameter(
 ) -> tuple[str, Arrays, Callable[[Arrays], Loop], Loop]:
     """Its name; all the numbers of the loop; what makes a loop of those; and one such, with arrays where they vary."""
     if loop is None:
-        name, stated = choose("parameter to solve for", solve, NUMBERS), with_file_read(read_values(parameters))
+        name = choose("parameter to solve for", solve, NUMBERS)
+        stated = with_file_read(read_values(parameters, [name]))
         values = {key: value for key, value in stated.items() if key in NUMBERS and not isinstance(value, list)}
     else:
         require_loop(loop)
@@ -102,6 +104,8 @@ def _free_parameter(
             raise ValueError(f"give either a Loop or its parameters, not a Loop and {', '.join(parameters)}")
         values = loop._parameters()
         name = choose("parameter to solve for", solve, values)
+    if name == "delay":
+        raise ValueError("delay is a whole number of samples, so it cannot be solved for; sweep it instead")
     values.setdefault(name, 0.0)
     ones = {key: np.ones(1) if key == name or np.ndim(value) else value for key, value in values.items()}
     if loop is not None:

@@ -60,11 +60,13 @@ class FlatLoops:
         return Circuits(
             form_of(loop, self.model),
             self.size,
-            *loop.filter._polynomials(),
+            *loop._polynomials(),
             loop.filter._realisation,
             *detector._scale(),
             detector._corners(),
             loop._own(),
+            detector._arc,
+            detector._clip,
         )
 
     def batches(self) -> Iterator[tuple[Array | slice, Kind]]:

@@ -13,3 +13,14 @@ def natural_frequency_and_damping(loop: Loop) -> tuple[float, float] | None:
         if dynamics := batch.dynamics():
             return dynamics[0].item(), dynamics[1].item()
     return None
+
+
+@np.errstate(all="ignore")
+def small_signal_figures(loop: Loop) -> dict[str, float]:
+    """Those that the kind of one loop gives, beyond what its statement shows. The noise bandwidth is in Hz."""
+    for _, batch in FlatLoops(loop, 1).batches():
+        if (margin := batch.gain_margin()) is not None:
+            figures = dict(zip(("natural_frequency", "zeta"), natural_frequency_and_damping(loop) or (), strict=False))
+            bandwidth = batch.noise_bandwidth()
+            return figures | ({} if bandwidth is None else {"noise_bandwidth": bandwidth}) | {"gain_margin": margin}
+    return {}

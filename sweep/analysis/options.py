@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from ..kernels import Integration
+from ..kernels import Integration, Offer
 from ..model.loop import Loop
 from ..model.parameters import Allowed, checked, choose
 
@@ -35,8 +35,10 @@ def names_among(quantities: object, known: Iterable[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(choose("quantity", name, known) for name in listed))
 
 
-def integration_of(integrator: str, rtol: object, atol: object, dt: object, max_steps: object) -> Integration:
+def integration_of(offer: Offer, integrator: str, rtol: object, atol: object, dt: object, max_steps: object) -> Integration:
     fixed = choose("integrator", integrator, ("adaptive", "rk4")) == "rk4"
+    if not offer.has_fixed_steps and (fixed or dt is not None):
+        raise ValueError(f"integrator 'rk4' and dt do not apply to {offer.subject}, which is not integrated")
     if fixed != (dt is not None):
         raise ValueError("integrator 'rk4' needs dt, in seconds" if fixed else "dt is only for integrator 'rk4'")
     relative = scalar("rtol", rtol, 1e-16, 0.1)

@@ -29,6 +29,8 @@ def phase_plane(loop: Loop, omega: float) -> xr.Dataset:
     state is between `domain_low` and `domain_high` at its phase. `shared_low` and `shared_high` bound both domains.
     """
     require_loop(loop)
+    if loop.sample_rate is not None:
+        raise ValueError("a phase plane does not apply to a sampled loop, whose orbits are not curves; use trajectory")
     omega = read_number("omega", omega, STEP["omega"])
     if not (isinstance(omega, float) and loop._is_single()):
         raise ValueError("a phase plane is for one loop and one omega, not a grid")

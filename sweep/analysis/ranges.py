@@ -43,6 +43,8 @@ def ranges(
         raise ValueError(CARRIER_TOO_FAST)
     if loop._is_single() and dataset[f"{request.quantities[0]}_status"] == Status.UNSTABLE:
         dataset.attrs.update(_note_on_an_unstable_loop(loop))
+    elif loop._is_single() and "acquisition" in dataset and dataset.acquisition_status == Status.OK:
+        dataset.attrs.update(_false_lock_at(float(dataset.acquisition), loop, request.model))
     return dataset
 
 
@@ -52,6 +54,20 @@ def _note_on_an_unstable_loop(loop: Loop) -> dict[str, str]:
         if band := batch.outer_lock():
             where = f"from {band[0]:.6g} to {band[1]:.6g} rad/s"
             return {"note": f"The loop is unstable at ω = 0, but has a stable lock further out, {where}."}
+        if (margin := batch.gain_margin()) is not None:
+            if np.isnan(margin):
+                return {"note": "The loop is unstable, and no change of its gain alone makes it stable."}
+            fault, factor = ("high", 1 / margin) if margin <= 1 else ("low", margin)
+            return {"note": f"The loop is unstable: its gain is too {fault} by a factor of {factor:.6g}."}
+    return {}
+
+
+@np.errstate(all="ignore")
+def _false_lock_at(acquisition: float, loop: Loop, model: str) -> dict[str, float]:
+    """The frequency error, in rad/s, of the false lock that ends acquisition."""
+    for _, batch in FlatLoops(loop, 1, model).batches():
+        if beat := batch.false_lock(acquisition):
+            return {"false_lock_frequency": beat}
     return {}
 
 

@@ -107,7 +107,7 @@ class StepRequest(StepQuestion):
         band = read_band(settle_band)
         return StepRequest(
             tuple(dict.fromkeys(("verdict", *names))),
-            integration_of(integrator, rtol, atol, dt, max_steps),
+            integration_of(offer, integrator, rtol, atol, dt, max_steps),
             float(band[:-1]) / 100 if isinstance(band, str) else scalar("settle_band", band, 1e-7, 1.5),
             isinstance(band, str),
             outlook.form.model,

@@ -35,8 +35,8 @@ def tabulate(
     names = names_among(
         quantities or (["lock_in"] if options.get("model") == "signal" else ["hold_in", "pull_in", "lock_in"]), RANGES
     )
-    shared = read_values(shared)
     designs = LoopTable.read(source, shared)
+    shared = read_values(shared, designs.parameters)
     detector_files = {shared.get("detector_file"), *designs.parameters.get("detector_file", ())}
     require_safe(target, {Path(file): "a detector file" for file in detector_files if file})
     size = len(designs.rows)

@@ -55,7 +55,7 @@ def trajectory(
     inputs = step_inputs(loop, outlook.offer, stated) | _initial_state(state, order)
     if instants.max() > outlook.offer.longest_path:
         raise ValueError(CARRIER_TOO_FAST)
-    request = _PathRequest(outlook, instants, integration_of(integrator, rtol, atol, dt, max_steps))
+    request = _PathRequest(outlook, instants, integration_of(outlook.offer, integrator, rtol, atol, dt, max_steps))
 
     def compute(values: Arrays) -> Arrays:
         some = loop._with(values)

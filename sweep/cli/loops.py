@@ -13,13 +13,15 @@ import xarray as xr
 
 import pllsweep as pll
 
-from ..analysis.linearised import natural_frequency_and_damping
+from ..analysis.linearised import natural_frequency_and_damping, small_signal_figures
 from ..analysis.outlook import Outlook
+from ..inputs.sampled_forms import stated_rate
 from ..inputs.statement import read_number, read_values, split_list, stated_loop, with_file_read
 from ..inputs.steps import ABSOLUTE_HINT, as_deviations, read_band
 from ..inputs.vocabulary import DETECTOR_FILE, LISTS, LOOP_NAMES, NUMBERS, OPTIONS, STEP, TARGETS
 from ..kernels.codes import Verdict
 from ..model.loop import Loop
+from ..model.parameters import plain_name
 from . import report
 from .parser import flag
 from .range_report import ranges_report
@@ -37,6 +39,10 @@ def _stated(arguments: Namespace) -> dict[str, Any]:
     }
 
 
+def _solved_for(arguments: Namespace) -> list[str]:
+    return [plain_name(arguments.solve)] if "solve" in arguments else []
+
+
 def _divider(arguments: Namespace) -> float:
     return read_number("divider", arguments.divider or 1, NUMBERS["divider"])
 
@@ -49,7 +55,8 @@ def _options(arguments: Namespace, *required: str) -> dict[str, Any]:
         )
     given, terms = ({name: value for name, value in vars(arguments).items() if value is not None}, STEP | OPTIONS)
     options: dict[str, Any] = {"settle_band": read_band(given.pop("settle_band"))} if "settle_band" in given else {}
-    options |= {name: read_number(name, given[name], terms[name]) for name in terms if name in given}
+    rate = stated_rate(_stated(arguments), _solved_for(arguments))
+    options |= {name: read_number(name, given[name], terms[name].at_rate(rate)) for name in terms if name in given}
     if "quantities" in given:
         options["quantities"] = [name for word in given["quantities"] for name in split_list(word.strip(","))]
     return options | {name: given[name].lower() for name in ("model", "method", "integrator") if name in given}
@@ -68,6 +75,8 @@ def ranges(arguments: Namespace) -> int:
     offer = Outlook.of(loop, options.get("model", "phase")).offer
     options.setdefault("quantities", [name for name in offer.ranges if name not in offer.slow_ranges])
     data = pll.ranges(loop, **options)
+    if arguments.json:
+        data.attrs.update(small_signal_figures(loop))
     _show(arguments, data, ranges_report(data, loop, _divider(arguments), asked=bool(arguments.quantities)))
     return 0
 
@@ -169,7 +178,7 @@ def portrait(arguments: Namespace) -> int:
 
 
 def design(arguments: Namespace) -> int:
-    stated, options = with_file_read(read_values(_stated(arguments))), _options(arguments)
+    stated, options = with_file_read(read_values(_stated(arguments), _solved_for(arguments))), _options(arguments)
     targets = {name: getattr(arguments, name) for name in TARGETS}
     data = pll.design(solve=arguments.solve, **targets, **options, **stated)
     (name, value), (_, status), (quantity, _), *_ = report.plain(data).items()

@@ -26,6 +26,7 @@ COMMANDS = {
             f"ranges {_PAPER}",
             f"ranges {_BOARD} --r1 100k --r2 4k7 --c 0.47uF",
             "ranges --filter pi --detector costas --zeta 0.707 --noise-bandwidth 18Hz",
+            "ranges --detector costas4 --convention gnuradio --loop-bw 0.0628",
             "ranges --table designs.csv --out ranges.csv --detector xor",
         ],
     ),
@@ -74,6 +75,7 @@ def _add_loop(parser: argparse.ArgumentParser) -> None:
         "the loop",
         "Give --filter and --detector, and one of: --kvco --tau1 --tau2;  --kvco --r1 --r2 --c;\n"
         "--zeta with --natural-frequency or --noise-bandwidth;  --kp --ki.\n"
+        "A sampled loop adds --sample-rate, or is one of: --alpha --beta;  --loop-bw --convention;  --b0 --b1.\n"
         "A bare number is in SI units and rad/s, except the noise bandwidth, which is in Hz.",
     )
     for name, meaning in WORDS.items():

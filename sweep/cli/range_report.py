@@ -11,6 +11,7 @@ import pllsweep as pll
 from ..analysis.linearised import natural_frequency_and_damping
 from ..model.loop import Loop
 from .report import STATUSES, describe, plain, supported
+from .sampled_report import frequency
 
 _RANGES = {
     "lock_in": ("lock-in", "any step inside it locks without a slip", "fast-capture or seize range"),
@@ -39,12 +40,15 @@ _NO_PULL_IN = {
 _LEAST_DAMPING, _FASTEST_POLE, _SLOPES_OVER_PEAK = 0.3, 0.1, (0.3, 1.5)
 
 
-def _both_units(value: float, error: float, bound: str = "") -> str:
+def _both_units(value: float, error: float, bound: str = "", rate: float | None = None) -> str:
     if math.isinf(value):
         return "no limit found" if bound else "unlimited"
     if not value:
         return "0"
-    return f"{bound}±{supported(value / math.tau, error / math.tau)} Hz = ±{supported(value, error)} rad/s"
+    sizes = {"Hz": math.tau, "rad/s": 1.0}
+    if rate is not None:
+        sizes = {"rad/sample": 1.0, "cycles/sample": math.tau} if rate == 1 else {"rad/sample": rate, **sizes}
+    return bound + " = ".join(f"±{supported(value / size, error / size)} {unit}" for unit, size in sizes.items())
 
 
 def _band(centre: float, half_width: float, error: float) -> str:
@@ -53,15 +57,16 @@ def _band(centre: float, half_width: float, error: float) -> str:
     return "from " + " to ".join(f"{round(edge, decimals):.15g}" for edge in edges) + " Hz"
 
 
-def _range_lines(name: str, values: dict[str, Any], centre: float | None, divider: float) -> Iterator[str]:
-    title, meaning, alias = _RANGES[name]
+def _range_lines(name: str, values: dict[str, Any], loop: Loop, divider: float) -> Iterator[str]:
+    (title, meaning, alias), centre = _RANGES[name], loop.vco_free
     value, error, status = values[name], values[f"{name}_error"], values[f"{name}_status"]
     if name == "lock_in_estimate":  # its error is given in words
         error = 1e-4 * value
     bound = {"upper_bound": "at most ", "lower_bound": "at least "}.get(status, "")
     places = {title: 1.0, "  at the VCO output": divider} if divider != 1 and 0 < value < math.inf else {title: 1.0}
     for label, times in places.items():
-        yield f"{label:22}{'none' if math.isnan(value) else _both_units(value * times, error * times, bound)}"
+        size = "none" if math.isnan(value) else _both_units(value * times, error * times, bound, loop.sample_rate)
+        yield f"{label:22}{size}"
         if centre is not None and 0 < value < math.inf:
             yield f"{'':22}{_band(centre * times, value * times, error * times)}"
     yield f"{'':22}{meaning}" + f"; also called {alias}" * bool(alias)
@@ -92,7 +97,7 @@ def ranges_report(data: xr.Dataset, loop: Loop, divider: float, asked: bool) -> 
     integrates = values.get("hold_in") == math.inf  # then pull-in is all or nothing, and says little
     for name in (name for name in dict.fromkeys(["acquisition"] * integrates + [*_RANGES]) if name in values):
         yield ""
-        yield from _range_lines(name, values, loop.vco_free, divider)
+        yield from _range_lines(name, values, loop, divider)
     if remarks := list(_remarks(data, loop)):
         yield from ("", *remarks)
 
@@ -102,7 +107,9 @@ def _remarks(data: xr.Dataset, loop: Loop) -> Iterator[str]:
     if values.get("lock_in", 0) > 0 and (rule := _textbook_rule(loop)):
         off = rule / values["lock_in"] - 1
         miss = f"{abs(off):.1%} too {'high' if off > 0 else 'low'}"
-        yield f"The textbook rule lock-in ≈ 2ζωn gives {_both_units(rule, rule * 5e-5)}: {miss}."
+        yield f"The textbook rule lock-in ≈ 2ζωn gives {_both_units(rule, rule * 5e-5, rate=loop.sample_rate)}: {miss}."
+    if beat := data.attrs.get("false_lock_frequency"):
+        yield f"Acquisition ends in a false lock, {frequency(beat, loop.sample_rate)} from the reference."
     mechanism = values.get("pull_in_mechanism", "")
     if values.get("pull_in") == 0 and mechanism in _NO_PULL_IN:
         yield _NO_PULL_IN[mechanism]

@@ -10,6 +10,7 @@ import xarray as xr
 from ..analysis.linearised import natural_frequency_and_damping
 from ..inputs.vocabulary import NUMBERS
 from ..model.loop import Loop
+from .sampled_report import sampling, small_signal
 
 STATUSES = {
     "limit": "the limit as the damping goes to zero",
@@ -39,7 +40,7 @@ def as_json(data: xr.Dataset) -> str:
         return value if isinstance(value, str) or math.isfinite(value) else None if math.isnan(value) else str(value)
 
     band = {"settle_band": data.settling_time.settle_band} if "settling_time" in data else {}
-    return json.dumps({name: encoded(value) for name, value in plain(data).items()} | band | data.attrs)
+    return json.dumps({name: encoded(value) for name, value in (plain(data) | band | data.attrs).items()})
 
 
 def supported(value: float, error: float) -> str:
@@ -64,19 +65,23 @@ def describe(loop: Loop, divider: float) -> Iterator[str]:
     yield f"filter     {part._description()}"
     peak, harmonic = detector._scale()
     shape = f"peak {peak:.6g} V, slope {detector._slope():.6g} V/rad, period {360 / harmonic:.6g}°"
-    yield f"detector   {detector._name}, {shape}"
+    yield f"detector   {detector._name}, {shape}" + f", clipped at ±{detector._clip or 0:g}" * bool(detector._clip)
     divided = f", over a divider of {divider:g}: {loop.kvco:.6g} rad/s/V" if divider != 1 else ""
-    yield f"VCO gain   {loop.kvco * divider:.6g} rad/s/V = {loop.kvco * divider / math.tau:.6g} Hz/V{divided}"
+    if loop.sample_rate is not None:
+        yield from sampling(loop)
+    if loop.kvco != 1 or not part._is_digital:
+        yield f"VCO gain   {loop.kvco * divider:.6g} rad/s/V = {loop.kvco * divider / math.tau:.6g} Hz/V{divided}"
     if loop.vco_free is not None:
         divided = f", which is {loop.vco_free / math.tau:.10g} Hz at the reference input" if divider != 1 else ""
         yield f"VCO free   {loop.vco_free * divider / math.tau:.10g} Hz{divided}"
-    if part._integrates and loop._parameters()["tau1"] == 1:
+    if part._integrates and loop._parameters().get("tau1") == 1:
         yield "           (with a PI filter only Kvco/τ1 matters, so τ1 is taken as 1 s unless you state it)"
     if linear := natural_frequency_and_damping(loop):
         yield (
             f"dynamics   ωn = {linear[0]:.6g} rad/s = {linear[0] / math.tau:.6g} Hz, ζ = {linear[1]:.4g}"
             + ", leaving out τ3" * bool(getattr(part, "tau3", 0))
         )
+    yield from small_signal(loop)
 
 
 def design_heading(name: str, value: float, status: str) -> str:

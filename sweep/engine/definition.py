@@ -19,11 +19,12 @@ from ..analysis.step import StepRequest, step_inputs
 from ..analysis.variables import RANGES
 from ..analysis.variables import STEP as STEP_QUANTITIES
 from ..inputs.coefficients import named_coefficients, step_names
+from ..inputs.sampled_forms import stated_rate
 from ..inputs.statement import build_loop, read_values, refuse_charge_pump, stated_loop
 from ..inputs.steps import read_band
 from ..inputs.sweep_file import read_sweep_file
 from ..inputs.tabulated import detector_from_file
-from ..inputs.vocabulary import COEFFICIENT, DETECTOR_FILE, LOOP_NAMES, NUMBERS, OPTIONS, STEP
+from ..inputs.vocabulary import COEFFICIENT, DETECTOR_FILE, LOOP_NAMES, NUMBERS, OPTIONS, SAMPLED_NAMES, STEP
 from .axes import Axis, checked_keys, single_number
 from .job import Job, filled_in
 
@@ -62,9 +63,10 @@ class Sweep:
     def _announced(self) -> "Sweep":
         """Doubts about the loop are told when a user gives it, and not each time that its store is opened."""
         build_loop(**_first_point(self.fixed, self.axes)[0])
-        for name in (name for name in named_coefficients(self.fixed) if name in STEP):
+        for name in (name for name in named_coefficients(self.fixed) if name in (*STEP, *SAMPLED_NAMES)):
+            owner = "the step's" if name in STEP else "a sampled loop's"
             logging.getLogger("pllsweep").warning(
-                "the axis %s is a coefficient of the filter, not the step's %s", name, name
+                "the axis %s is a coefficient of the filter, not %s %s", name, owner, name
             )
         return self
 
@@ -86,13 +88,15 @@ class Sweep:
         if len(given) > MAX_AXES:
             raise ValueError(f"the sweep has {len(given)} axes; the limit is {MAX_AXES}")
         axes: dict[str, Axis] = {}
+        varying = [name for name in given if name not in named]
+        rate = stated_rate(stated, varying)
         for name, axis in given.items():
-            axes[name] = Axis.of(name, axis, COEFFICIENT if name in named else _TERMS[name])
+            axes[name] = Axis.of(name, axis, COEFFICIENT if name in named else _TERMS[name].at_rate(rate))
             if math.prod(axis.values.size for axis in axes.values()) > MAX_POINTS:
                 raise ValueError(
                     f"the grid has more than the limit of {MAX_POINTS:.0e} points; use fewer along its axes"
                 )
-        fixed, compute = _fixed(stated, folder), _options(tables["compute"])
+        fixed, compute = _fixed(stated, varying, folder), _options(tables["compute"])
         jobs = tuple(_jobs(fixed, axes, compute))
         if taken := [name for name in named for job in jobs if name in job.variables]:
             raise ValueError(f"{taken[0]} already has a meaning; give the coefficient another name")
@@ -141,9 +145,10 @@ def _first_point(fixed: dict[str, Any], axes: dict[str, Axis]) -> tuple[Arrays, 
     return filled_in(fixed, {name: axis.values[:1] for name, axis in axes.items()})
 
 
-def _fixed(stated: dict[str, Any], folder: Path) -> dict[str, Any]:
+def _fixed(stated: dict[str, Any], varying: list[str], folder: Path) -> dict[str, Any]:
     """[loop] as plain data, in SI units, with a detector's file read in."""
-    fixed = {name: single_number(name, stated.pop(name), STEP[name]) for name in STEP if name in stated}
+    rate = stated_rate(stated, varying)
+    fixed = {name: single_number(name, stated.pop(name), STEP[name].at_rate(rate)) for name in STEP if name in stated}
     settings = {name: stated.pop(name) for name in DETECTOR_FILE if name in stated}
     if settings and "detector_file" not in stated:
         raise ValueError(f"{next(iter(settings))} says how to read a detector_file, and there is none; remove it")
@@ -157,7 +162,7 @@ def _fixed(stated: dict[str, Any], folder: Path) -> dict[str, Any]:
         for name in list(stated)
         if name == "detector_table" or named_coefficients({name: stated[name]})
     }
-    values = read_values(stated)
+    values = read_values(stated, varying)
     for name, value in values.items():
         if name in NUMBERS and not (name == "c" and "a" in {**kept, **values}):
             single_number(name, value, NUMBERS[name])

@@ -12,7 +12,7 @@ from ..analysis.ranges import RangeRequest
 from ..analysis.step import StepRequest
 from ..analysis.tiles import tiling
 from ..analysis.variables import VARIABLES, Variable, status_of
-from ..inputs.coefficients import step_names
+from ..inputs.coefficients import named_coefficients, step_names
 from ..inputs.statement import stated_loop
 from ..inputs.tabulated import Tabulated
 from ..inputs.vocabulary import LOOP_NAMES
@@ -27,9 +27,9 @@ def filled_in(fixed: Mapping[str, Any], axes: Arrays) -> tuple[Arrays, Arrays]:
             return [axes.get(plain_name(entry), entry) if isinstance(entry, str) else filled(entry) for entry in value]
         return value
 
-    values = {**fixed, **axes}
+    values, own_names = {**fixed, **axes}, {*LOOP_NAMES} - {*named_coefficients(fixed)}
     loop = {
-        name: value if name == "waveforms" else filled(value) for name, value in values.items() if name in LOOP_NAMES
+        name: value if name == "waveforms" else filled(value) for name, value in values.items() if name in own_names
     }
     if "detector_table" in values:
         if "detector" in loop:

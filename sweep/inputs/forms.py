@@ -16,8 +16,14 @@ _GAINS = "detector=sin kd=1 kp=160 ki=25000"
 _RC = "filter=rc detector=xor kvco=150Hz/V r1=100k c=0.2uF"
 _FRACTION = "detector=sin kvco=250 numerator=0.0225,1 denominator=1e-4,0.0633,0"
 _MATRICES = "detector=sin kvco=250 a=0 b=15.8 c=1 h=0.355"
+_PROGRAM = "detector=atan2 alpha=0.1 beta=0.005"
+_LIBRARY = "detector=costas4 loop_bw=0.0628 convention=gnuradio"
+_WEIGHTS = "detector=sin b0=166.9 b1=-166.3 sample_rate=20kHz"
 
 _FORM_OF = {
+    **dict.fromkeys(("alpha", "beta"), _PROGRAM),
+    **dict.fromkeys(("loop_bw", "convention"), _LIBRARY),
+    **dict.fromkeys(("b0", "b1"), _WEIGHTS),
     **dict.fromkeys(("a", "b", "h"), _MATRICES),
     **dict.fromkeys(("numerator", "denominator"), _FRACTION),
     **dict.fromkeys(("kp", "ki"), _GAINS),
@@ -55,6 +61,9 @@ class Given:
 
     def has(self, *names: str) -> bool:
         return bool(self.present(*names))
+
+    def peek(self, name: str) -> object:
+        return self._left.get(name)
 
     def take(self, name: str, default: Any = None) -> Any:
         return self._left.pop(name, default)

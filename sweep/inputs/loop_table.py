@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,17 @@ from ..files.named_table import NamedTable, read_named_table
 from ..files.refusal import Refusal, naming
 from ..files.sheets import decimal_mark
 from .detector_options import READERS
+from .sampled_forms import stated_rate
 from .statement import refuse_charge_pump
-from .table_names import adopted, is_parameter, may_serve_several, nearly, read_header, unit_column_of
+from .table_names import adopted, is_continuous_parameter, is_parameter, may_serve_several, nearly, read_header, unit_column_of
+from .table_sampling import holds_sampled_loops
 from .table_units import Blocks, Quantity, Units, with_own_units
-from .units import read_column, split_header
-from .vocabulary import DETECTOR_FILE, NUMBERS
+from .units import Kind, read_column, split_header
+from .vocabulary import DETECTOR_FILE, NUMBERS, SAMPLED_NAMES
 
 MAX_BYTES, MAX_ROWS = 500_000_000, 5_000_000
 
+_IF_SAMPLED = "if these loops are sampled, say so with --sample-rate, which a column of that name overrides"
 _OVERFULL = "it has more cells than the header; put a cell that holds the separator in quotes"
 
 
@@ -38,20 +42,22 @@ class LoopTable:
     remarks: list[str] = field(default_factory=list)
 
     @staticmethod
-    def read(path: Path, shared: Collection[str] = ()) -> "LoopTable":
+    def read(path: Path, shared: Mapping[str, object] = MappingProxyType({})) -> "LoopTable":
         """`shared` are the parameters that are given apart from the table."""
-        table = read_named_table(path, MAX_BYTES, MAX_ROWS, is_parameter)
+        table = read_named_table(path, MAX_BYTES, MAX_ROWS, is_continuous_parameter)
+        if table is None:  # only then, since a line above the header may mention a sample rate
+            table = read_named_table(path, MAX_BYTES, MAX_ROWS, is_parameter)
         if table is None:
             raise ValueError(f"{path} has no header with the names of loop parameters, such as kvco, tau1, tau2")
         designs = LoopTable([])
         with naming(path):
             names = designs._names(table, shared)
-            designs._fill(table, names, path.parent)
+            designs._fill(table, names, path.parent, stated_rate(shared, [name for name, _ in names if name]))
         if not designs.rows:
             raise ValueError(f"{path} has a header but no rows")
         return designs
 
-    def _names(self, table: NamedTable, shared: Collection[str]) -> list[tuple[str | None, str]]:
+    def _names(self, table: NamedTable, shared: Mapping[str, object]) -> list[tuple[str | None, str]]:
         """Each column's parameter, if it is one, and the unit in its header."""
         headers = table.header[1]
         names = list(map(read_header, headers))
@@ -65,6 +71,10 @@ class LoopTable:
             elif name is None:
                 refuse_charge_pump(split_header(header, lambda _: None)[0])
                 names[i] = self._nearly_a_parameter(header, own, shared)
+        if not holds_sampled_loops({name: table.columns[i] for i, (name, _) in enumerate(names) if name}, shared):
+            for i in (i for i, (name, _) in enumerate(names) if name in SAMPLED_NAMES):
+                names[i] = None, ""
+                self.remarks.append(f"the column {headers[i]!r} only passes through; {_IF_SAMPLED}")
         for name, count in Counter(name for name, _ in names if name).items():
             if count > 1:
                 raise Refusal(f"it has two columns for {name}; keep one")
@@ -72,16 +82,16 @@ class LoopTable:
 
     def _nearly_a_parameter(self, header: str, own: set[str], shared: Collection[str]) -> tuple[str | None, str]:
         name, unit = adopted(header, [*own, *shared])
-        if name and name not in own:
+        if name and name not in (*own, *SAMPLED_NAMES):
             self.remarks.append(f"the column {header!r} is read as {name}; call it '{name}{f' [{unit}]' * bool(unit)}'")
             return name, unit
         if (meant := nearly(header)) and meant.split()[0] not in own:
             self.remarks.append(f"the column {header!r} only passes through; to use it, call it {meant!r}")
         return None, ""
 
-    def _fill(self, table: NamedTable, names: list[tuple[str | None, str]], folder: Path) -> None:
+    def _fill(self, table: NamedTable, names: list[tuple[str | None, str]], folder: Path, rate: float | None) -> None:
         quantities = {
-            i: Quantity(name, NUMBERS[name].kind, unit) for i, (name, unit) in enumerate(names) if name in NUMBERS
+            i: Quantity(name, NUMBERS[name].kind.at_rate(rate), unit) for i, (name, unit) in enumerate(names) if name in NUMBERS
         }
         finder = Blocks(table, quantities, read_header, self.remarks)
         blocks = list(finder)
@@ -98,19 +108,19 @@ class LoopTable:
             if name in NUMBERS:
                 cells = with_own_units(cells, units_by_row[name]) if name in units_by_row else cells
                 units = [(block.stop - block.start, units.get(i, "")) for block, units in blocks]
-                self.parameters[name] = self._numbers(name, cells, units, mark)
+                self.parameters[name] = self._numbers(name, quantities[i].kind, cells, units, mark)
             elif name:
                 self.parameters[name] = _words(name, cells, unit, mark, folder)
             if header or any(cells):
                 self.columns.append((name, self.parameters[name]) if name else (header, cells))
 
-    def _numbers(self, name: str, cells: Sequence[str], units: list[tuple[int, str]], mark: str) -> Any:
+    def _numbers(self, name: str, kind: Kind, cells: Sequence[str], units: list[tuple[int, str]], mark: str) -> Any:
         """`units` are each block's size and its unit."""
         values, start = np.empty(len(cells)), 0
         faults: dict[int, str] = {}
         for size, unit in units:
             block = slice(start, start + size)
-            values[block], bad = read_column(name, cells[block], NUMBERS[name].kind, unit, mark)
+            values[block], bad = read_column(name, cells[block], kind, unit, mark)
             faults.update((start + place, fault) for place, fault in bad.items())
             start += size
         allowed = NUMBERS[name].allowed

@@ -1,18 +1,21 @@
 """From a loop as a designer states it to a `Loop`: the one conversion behind flags, files and Python."""
 
 import logging
+import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
 
-from ..model.detectors import Detector, PiecewiseLinear, Sawtooth, Sine, Triangle
+from ..model.detectors import Detector, EightPskCostas, PiecewiseLinear, QpskCostas, Sawtooth, Sine, Triangle
+from ..model.digital_filters import DigitalFilter, digital_state_space
 from ..model.filters import Filter
-from ..model.general_filters import StateSpace, TransferFunction, as_filter
+from ..model.general_filters import StateSpace, TransferFunction
 from ..model.loop import Loop
 from ..model.parameters import Parameter, checked, choose, is_labelled, is_lazy, plain_name
 from .forms import Given, named_filter
+from .sampled_forms import COEFFICIENTS, CONVENTIONS, GAIN_NAMES, is_a_programs_form, program_gains, sampled_kp_ki, stated_rate, warn_if_meant_in_s, as_costas_block, is_costas_block
 from .tabulated import detector_from_file
 from .units import read_quantity
 from .vocabulary import COEFFICIENT, DETECTOR_FILE, LOOP_NAMES, NUMBERS, Term
@@ -25,13 +28,26 @@ FILTERS = {
 }
 FILTERS_BY_COEFFICIENTS = {name: name for name in ("transfer-function", "state-space")}
 
-DETECTORS: dict[str, tuple[Callable[..., Detector], dict[str, float]]] = {
+Preset = tuple[Callable[..., Detector], dict[str, float]]
+
+PROGRAM_DETECTORS: dict[str, Preset] = {
+    "atan2": (Sawtooth, {"amplitude": math.pi}),
+    "atan": (Sawtooth, {"amplitude": math.pi / 2, "harmonic": 2}),
+    "costas2": (Sine, {"amplitude": 0.5, "harmonic": 2}),
+    "costas4": (QpskCostas, {"amplitude": 1}),
+    "costas8": (EightPskCostas, {"amplitude": math.sqrt(2) - 1}),
+}
+# The power of the signal's amplitude in the detector's output.
+_SIGNAL_POWERS = {"sin": 1, "atan2": 0, "atan": 0, "costas2": 2, "costas4": 1, "costas8": 1}
+
+DETECTORS: dict[str, Preset] = {
     **dict.fromkeys(("sin", "sine", "two-phase"), (Sine, {})),
     **dict.fromkeys(("tri", "triangle", "triangular", "xor"), (Triangle, {})),
     **dict.fromkeys(("costas", "two-phase-costas", "optical-costas"), (Sine, {"harmonic": 2})),
     "bpsk-costas": (Sine, {"amplitude": 0.125, "harmonic": 2}),
     "sawtooth": (Sawtooth, {}),
     "piecewise-linear": (PiecewiseLinear, {}),
+    **PROGRAM_DETECTORS,
 }
 
 _CHARGE_PUMP = re.compile(r"pfd|charge_?pump|phase_frequency|^icp$|^pc2$")
@@ -48,6 +64,7 @@ def build_loop(**parameters: Any) -> Loop:
     loop = stated_loop(parameters)
     if any(plain_name(name) == "kp" and value is not None for name, value in parameters.items()):
         _warn_unless_unit_slope(loop.detector._slope())
+    warn_if_meant_in_s(loop.filter)
     return loop
 
 
@@ -64,18 +81,28 @@ def _warn_unless_unit_slope(slope: Parameter) -> None:
 def stated_loop(parameters: Mapping[str, Any]) -> Loop:
     """The same without its warning, for callers that build a loop again and again."""
     given = Given(read_values(parameters))
-    detector = _detector(given)
-    divider = given.take("divider", 1.0)
-    kind = given.take("filter", "pi" if given.has("kp", "ki") else None)
-    if given.has("numerator", "denominator", "a", "b", "h") or not isinstance(kind, str | None):
-        loop_filter, kvco = _general_filter(given, kind), given.need("kvco")
+    by_program, is_block = is_a_programs_form(given), is_costas_block(given)
+    detector = _detector(given, unit_slope=by_program)
+    divider, rate = given.take("divider", 1.0), given.take("sample_rate")
+    kind = given.take("filter", "pi" if given.has("kp", "ki", *GAIN_NAMES) else None)
+    if given.has(*GAIN_NAMES):
+        if kind != "pi":
+            raise given.conflict("filter", *given.present(*GAIN_NAMES))
+        loop_filter, kvco = program_gains(given, 1.0 if rate is None else rate), 1.0
+    elif rate is not None and kind == "pi" and given.has("kp", "ki"):
+        loop_filter, kvco = sampled_kp_ki(given, rate), 1.0
+    elif given.has(*COEFFICIENTS) or not isinstance(kind, str | None):
+        loop_filter = _general_filter(given, kind, in_z=by_program)
+        kvco = given.take("kvco", 1.0) if by_program else given.need("kvco")
     else:
         if kind is None or kind in FILTERS_BY_COEFFICIENTS:
             raise given.missing("filter" if kind is None else "numerator and denominator, or a, b, c and h")
         loop_filter, kvco = named_filter(given, kind, detector._slope() / divider)
-    free = given.take("vco_free")
+    at_the_vco = {name: given.take(name) / divider for name in given.present("vco_free", "integrator_limit")}
+    delay = given.take("delay")
     given.finish()
-    return Loop(loop_filter, detector, kvco / divider, None if free is None else free / divider)
+    loop = Loop(loop_filter, detector, kvco / divider, sample_rate=rate, delay=delay, **at_the_vco)
+    return as_costas_block(loop) if is_block else loop
 
 
 def refuse_charge_pump(name: Any) -> None:
@@ -86,8 +113,11 @@ def refuse_charge_pump(name: Any) -> None:
         )
 
 
-def read_values(parameters: Mapping[str, Any]) -> dict[str, Any]:
-    """Parameters under their proper names, with text turned into numbers. Doing it twice changes nothing."""
+def read_values(parameters: Mapping[str, Any], varying: Collection[str] = ()) -> dict[str, Any]:
+    """Parameters under their proper names, with text turned into numbers. Doing it twice changes nothing.
+
+    `varying` names the parameters that are given elsewhere, such as a sweep's axes.
+    """
     values: dict[str, Any] = {}
     for key, value in parameters.items():
         refuse_charge_pump(key)
@@ -96,7 +126,7 @@ def read_values(parameters: Mapping[str, Any]) -> dict[str, Any]:
             raise ValueError(f"{name} is given twice; keep one")
         if value is not None:
             values[name] = value
-    state_space = "a" in values or "b" in values
+    state_space, rate = "a" in values or "b" in values, stated_rate(values, varying)
     for name, value in values.items():
         if name in ("numerator", "denominator", "b") or (name == "c" and state_space):
             values[name] = _vector(name, value)
@@ -104,7 +134,9 @@ def read_values(parameters: Mapping[str, Any]) -> dict[str, Any]:
             rows = value.replace("],", ";").split(";") if isinstance(value, str) else value
             values[name] = [_vector(name, row) for row in rows] if isinstance(rows, list | tuple) else rows
         elif name in NUMBERS or name == "h":
-            values[name] = read_number(name, value, NUMBERS.get(name, COEFFICIENT))
+            values[name] = read_number(name, value, NUMBERS.get(name, COEFFICIENT).at_rate(rate))
+        elif name == "convention":
+            values[name] = choose(name, value, CONVENTIONS)
         elif name in ("filter", "detector") and isinstance(value, str):
             refuse_charge_pump(value)
             values[name] = _first_name(
@@ -145,14 +177,15 @@ def _vector(name: str, value: Any) -> Any:
     return [read_number(name, entry, COEFFICIENT) if isinstance(entry, str) else entry for entry in entries]
 
 
-def _general_filter(given: Given, kind: Any) -> Filter:
+def _general_filter(given: Given, kind: Any, in_z: bool) -> Filter:
     if not isinstance(kind, str | None):
-        return as_filter(kind)
+        return kind  # `Loop` converts a system, and reads its sample rate
     if kind in FILTERS:
-        raise given.conflict("filter", *given.present("numerator", "denominator", "a", "b", "h"))
+        raise given.conflict("filter", *given.present(*COEFFICIENTS))
+    fraction, matrices = (DigitalFilter, digital_state_space) if in_z else (TransferFunction, StateSpace)
     if given.has("numerator", "denominator"):
-        return TransferFunction(given.need("numerator"), given.need("denominator"))
-    return StateSpace(given.need("a"), given.need("b"), given.need("c"), given.take("h", 0.0))
+        return fraction(given.need("numerator"), given.need("denominator"))
+    return matrices(given.need("a"), given.need("b"), given.need("c"), given.take("h", 0.0))
 
 
 def with_file_read(values: dict[str, Any]) -> dict[str, Any]:
@@ -165,9 +198,11 @@ def with_file_read(values: dict[str, Any]) -> dict[str, Any]:
     return others | {"detector": detector}
 
 
-def _detector(given: Given) -> Detector:
+def _detector(given: Given, unit_slope: bool) -> Detector:
+    """With `unit_slope`, a detector that has no scale, from its name or otherwise, gets a slope of 1."""
     source = given.one_of("detector", "detector_file", "waveforms")
     stated = given.need(source or "detector")
+    name = stated if source == "detector" and isinstance(stated, str) else ""
     if source == "detector_file":
         stated = detector_from_file(stated, {name: given.take(name) for name in DETECTOR_FILE})
     elif source == "waveforms":
@@ -183,7 +218,14 @@ def _detector(given: Given) -> Detector:
 
     values = stated._parameters()
     values["harmonic"] = given.take("harmonic", values["harmonic"])
-    if size := given.one_of("amplitude", "kd"):
-        unit = stated._with({**values, "amplitude": 1.0})
+    unit, size = stated._with({**values, "amplitude": 1.0}), given.one_of("amplitude", "kd", "signal_amplitude")
+    if size in ("amplitude", "kd"):
         values["amplitude"] = given.need(size) / (unit._slope() if size == "kd" else unit._scale()[0])
+    elif unit_slope and name and "amplitude" not in DETECTORS[name][1]:
+        values["amplitude"] = 1 / unit._slope()
+    if size == "signal_amplitude":
+        if name not in _SIGNAL_POWERS:
+            raise ValueError(f"signal_amplitude is for the detectors {', '.join(_SIGNAL_POWERS)}; scale others by kd")
+        signal = given.need(size)
+        values["amplitude"] = values["amplitude"] * signal ** _SIGNAL_POWERS[name] + 0 * signal  # which keeps a NaN
     return stated._with(values)

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from ..model.parameters import plain_name
 from .units import LONGEST_HEADER, Kind, split_header
-from .vocabulary import DETECTOR_FILE, NUMBERS, WORDS
+from .vocabulary import DETECTOR_FILE, NUMBERS, SAMPLED_NAMES, WORDS
 
 _NAMES = {
     name.replace("_", ""): name for name in (*NUMBERS, *WORDS, *DETECTOR_FILE, "numerator", "denominator", "waveforms")
@@ -36,7 +36,9 @@ def _squeezed(name: str) -> str:
 
 def _kind_of(name: str) -> Kind | None:
     known = _NAMES.get(_squeezed(name)) or _MEANT.get(_squeezed(name))
-    return NUMBERS[known].kind if known in NUMBERS else None
+    if known not in NUMBERS:
+        return None
+    return NUMBERS[known].kind.at_rate(1.0 if known in SAMPLED_NAMES else None)  # as in delay_samples
 
 
 @lru_cache(maxsize=4096)
@@ -48,6 +50,10 @@ def read_header(header: str) -> tuple[str | None, str]:
 
 def is_parameter(header: str) -> bool:
     return read_header(header)[0] is not None
+
+
+def is_continuous_parameter(header: str) -> bool:
+    return read_header(header)[0] not in (None, *SAMPLED_NAMES)
 
 
 def adopted(header: str, stated: Collection[str]) -> tuple[str | None, str]:

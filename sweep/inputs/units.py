@@ -8,7 +8,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -60,6 +60,10 @@ class Kind:
             return None
         return None if found is None else 10.0 ** found[0] * (found[1] or 1)
 
+    def at_rate(self, rate: float | None) -> "Kind":
+        """With the units that count samples, in a loop that has one sample rate."""
+        return self if rate is None else _with_samples(self, rate)
+
     def is_scaled_by(self, text: str) -> bool:
         """Whether it is a unit other than the one that a bare number has."""
         return self.has_unit(text) and self.size_of(text) != 1
@@ -84,7 +88,7 @@ _SPELLINGS = {
     "hertz": "Hz",
     "sec(ond)?s?": "s",
     "volts?": "V",
-    "amp(ere)?s?": "A",
+    "amp(?!le)(ere)?s?": "A",
     "farads?": "F",
     "radians?": "rad",
     "degrees?": "deg",
@@ -99,6 +103,7 @@ RESISTANCE = Kind("a resistance", "4k7 or 15kOhm", {"ohm": 1.0, "ω": 1.0, "r": 
 CAPACITANCE = Kind("a capacitance", "100nF", {"f": 1.0}, mega=False)
 FREQUENCY = Kind("a frequency", "20Hz or 120rad/s", _ANGULAR)
 BANDWIDTH = Kind("a bandwidth", "18Hz", {"hz": 1.0, "rad/s": 1 / _TURN})
+SAMPLE_RATE = Kind("a sample rate", "48kHz", dict.fromkeys(("hz", "sps", "s/s", "sa/s", "samples/s", "1/s"), 1.0))
 VCO_GAIN = Kind("a VCO gain", "30kHz/V or 250rad/s/V", {**_PER_VOLT, **_ANGULAR})
 VOLTAGE = Kind("a voltage", "2.5V", {"v": 1.0}, mega=False)
 DETECTOR_GAIN = Kind(
@@ -113,6 +118,12 @@ ANGLE = Kind("an angle", "0.01rad or 0.5deg", {"rad": 1.0, "deg": _TURN / 360, "
 _QUANTITY = re.compile(rf"(?P<number>{NUMBER})\s*(?P<suffix>.*)", re.DOTALL)
 _INFIX = re.compile(r"(\d*)([pnuµμmkgrv])(\d+)\s*+(\D*)", re.IGNORECASE)  # 4k7, 2u2F, 0R47, 3V3
 _read = lru_cache(maxsize=1024)(Kind.read)
+
+
+@lru_cache(maxsize=64)
+def _with_samples(kind: Kind, rate: float) -> Kind:
+    counted = {FREQUENCY: {"rad/sample": rate}, TIME: {"sample": 1 / rate, "samples": 1 / rate}}
+    return replace(kind, units={**kind.units, **counted[kind]}) if kind in counted and 0 < rate < math.inf else kind
 
 
 def read_quantity(name: str, text: str, kind: Kind, unit: str = "", mark: str | None = None) -> float:
@@ -135,7 +146,8 @@ def read_quantity(name: str, text: str, kind: Kind, unit: str = "", mark: str | 
     if own is None or (shared is None and own[1] is None):
         given = text if own is None else f"{text} {unit}"
         current = kind is DETECTOR_GAIN and "A/" in given
-        raise ValueError(f"{wanted}; {given!r:.40} has no unit of that kind" + _CHARGE_PUMP * current)
+        hint = _CHARGE_PUMP * current + _PER_SAMPLE * (kind in (FREQUENCY, TIME) and "sample" in given)
+        raise ValueError(f"{wanted}; {given!r:.40} has no unit of that kind{hint}")
     # A cell's prefix takes the place of its column's, but the column's unit still holds: 30k under Hz/V.
     power, size = own if own[1] or not shared else (own[0] if suffix else shared[0], shared[1])
     # The prefix goes into the decimal exponent, so that 63.3ms is exactly 0.0633.
@@ -143,6 +155,7 @@ def read_quantity(name: str, text: str, kind: Kind, unit: str = "", mark: str | 
     return float(f"{mantissa}e{int(exponent or 0) + power}") * (size or 1)
 
 
+_PER_SAMPLE = ". Samples are a unit only in a sampled loop with a single sample_rate"
 _CHARGE_PUMP = ". A gain in amperes belongs to a charge pump, which is a different model"
 
 

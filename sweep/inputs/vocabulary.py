@@ -1,6 +1,6 @@
 """Every name by which a loop can be stated. Flags, sweep files, table columns and `build_loop` all read this."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..model.parameters import Allowed
 from . import units
@@ -14,8 +14,27 @@ class Term:
     units: str = "1"
     allowed: Allowed = Allowed.POSITIVE
 
+    def at_rate(self, rate: float | None) -> "Term":
+        """With rad/sample or samples among its units, if the loop has one sample rate."""
+        return replace(self, kind=self.kind.at_rate(rate))
+
 
 _MAY_BE_ZERO = Allowed.NON_NEGATIVE
+
+_SAMPLED = {
+    "sample_rate": Term("sample rate", units.SAMPLE_RATE, "Hz"),
+    "alpha": Term("phase gain α of a sampled loop", units.PLAIN, "1", _MAY_BE_ZERO),
+    "beta": Term("frequency gain β of a sampled loop", units.PLAIN, "1", _MAY_BE_ZERO),
+    "loop_bw": Term("loop bandwidth in a library's convention", units.PLAIN),
+    "b0": Term("PI filter's weight b0 on this sample", units.PLAIN, "rad/s", Allowed.FINITE),
+    "b1": Term("PI filter's weight b1 on the sample before", units.PLAIN, "rad/s", Allowed.FINITE),
+    "delay": Term("delay in the loop", units.TIME, "s", _MAY_BE_ZERO),
+    "integrator_limit": Term("limit of the integrator's share of the frequency", units.FREQUENCY, "rad/s"),
+    "signal_amplitude": Term("signal's amplitude", units.PLAIN),
+}
+
+# A filter's coefficient or a table's own column may have one of these names, and then keeps it.
+SAMPLED_NAMES = (*_SAMPLED, "convention")
 
 NUMBERS = {
     "kvco": Term("VCO gain", units.VCO_GAIN, "rad/s"),
@@ -39,12 +58,14 @@ NUMBERS = {
     "harmonic": Term("periods of the detector in 2π", units.PLAIN),
     "slope": Term("rising slope of a piecewise-linear detector of peak 1", units.PLAIN, "1/rad"),
     "vco_free": Term("VCO's free-running frequency", units.FREQUENCY, "rad/s"),
+    **_SAMPLED,
 }
 
 WORDS = {
     "filter": "pi, lead-lag or rc",
     "detector": "sin, tri, xor, costas, sawtooth, piecewise-linear, "
-    "two-phase, bpsk-costas, two-phase-costas, optical-costas",
+    "two-phase, bpsk-costas, two-phase-costas, optical-costas, atan, atan2, costas2, costas4, costas8",
+    "convention": "whose loop_bw it is: gnuradio or liquid",
     "detector_file": "a measured detector: two columns, phase and value",
 }
 
@@ -57,7 +78,7 @@ DETECTOR_FILE = {
 }
 
 LISTS = {
-    "numerator": "any filter's numerator, in descending powers of s",
+    "numerator": "any filter's numerator, in descending powers of s; with a sample rate, of z",
     "denominator": "and its denominator",
     "a": "a state-space filter's matrix, with ; between rows",
     "b": "its input vector; c is then its output vector",

@@ -1,12 +1,15 @@
 """Phase detectors. Each is amplitude · shape(harmonic · θ), where the shape has period 2π."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from .parameters import Allowed, Parameter, Part
+
+_CHORDS = 513  # they keep within 8e-7 of the peak from an arc, and the middle one rises through zero
 
 
 class Detector(Part):
@@ -14,11 +17,18 @@ class Detector(Part):
     harmonic: Parameter
 
     _name: ClassVar[str]
+    _arc: ClassVar[int] = 0  # unless 0, the shape is sin(θ/_arc) between −π and π
+    _clip: float | None = None  # the most that |v| may be
     _allowed: ClassVar[Mapping[str, Allowed]] = {"amplitude": Allowed.POSITIVE, "harmonic": Allowed.POSITIVE}
 
     def _scale(self) -> tuple[Parameter, Parameter]:
         """The largest |v|, and the number of periods in 2π."""
         return self.amplitude, self.harmonic
+
+    def _clipped_at(self, limit: float) -> Self:
+        twin = copy.copy(self)
+        vars(twin).update(_clip=limit)
+        return twin
 
     def _corners(self) -> tuple[np.ndarray, np.ndarray] | None:
         """The phases and values at the corners of one period, scaled to 2π and 1; None for a sine."""
@@ -96,3 +106,32 @@ class PiecewiseLinear(_Zigzag):
 
     def _valid(self) -> Any:
         return super()._valid() & self._fits()
+
+
+@dataclass(frozen=True, eq=False)
+class QpskCostas(Detector):
+    """The decision-directed detector for QPSK: an arc of a sine, which jumps from its peak to its trough."""
+
+    amplitude: Parameter = 1
+    harmonic: Parameter = 4
+    _name = "sine arc"
+    _arc = 4
+
+    def _corners(self) -> tuple[np.ndarray, np.ndarray]:
+        """For loops in continuous time. The inner corners stand just outside the arc, so that chords keep its area."""
+        phase = np.linspace(-np.pi, np.pi, _CHORDS + 1)
+        value = np.sin(phase / self._arc) / np.sin(np.pi / self._arc)
+        value[1:-1] *= 1 + (2 * np.pi / _CHORDS / self._arc) ** 2 / 12
+        return phase[None], value[None]
+
+    def _slope(self) -> Parameter:
+        return super()._slope() / (self._arc * np.sin(np.pi / self._arc))
+
+
+@dataclass(frozen=True, eq=False)
+class EightPskCostas(QpskCostas):
+    """The same for 8PSK, where the usual slope is √(4 − 2√2)."""
+
+    amplitude: Parameter = np.sqrt(2) - 1
+    harmonic: Parameter = 8
+    _arc = 8

@@ -10,6 +10,8 @@ from .parameters import Allowed, Parameter, Part, jointly
 
 MAX_ORDER = 8
 
+Polynomials = tuple[Sequence[Parameter], Sequence[Parameter]]
+
 
 class Realisation(NamedTuple):
     """ẋ = ax + bv, with the output cx + hv."""
@@ -24,6 +26,7 @@ class Filter(Part):
     """A linear filter H(s). The methods that return coefficients need parameters that broadcast as NumPy arrays."""
 
     _integrates: ClassVar[bool | None] = None  # None where its coefficients decide
+    _is_digital: ClassVar[bool] = False
 
     @property
     def _order(self) -> int:
@@ -44,6 +47,10 @@ class Filter(Part):
 
     def _polynomials(self) -> tuple[Sequence[Parameter], Sequence[Parameter]]:
         """The numerator and the denominator in ascending powers of s, each with `_order` + 1 coefficients."""
+        raise NotImplementedError
+
+    def _sampled(self, rate: Parameter) -> Polynomials:
+        """The same in powers of z − 1, in a loop with that sample rate."""
         raise NotImplementedError
 
     def _realisation(self) -> Realisation:
@@ -107,6 +114,10 @@ class PI(_TimeConstants):
 
     _integrates = True
     _formula = "active PI, (1 + sτ2)/(sτ1)"
+
+    def _sampled(self, rate: Parameter) -> Polynomials:
+        """The integrator takes in each sample before its output is used."""
+        return (1 / rate, self.tau2 + 1 / rate), (0.0, self.tau1)
 
 
 @dataclass(frozen=True, eq=False)

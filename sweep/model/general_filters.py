@@ -1,10 +1,10 @@
 """Filters of any order."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, reduce
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -28,6 +28,9 @@ def _is_zero(entry: Parameter) -> bool:
 
 class _Coefficients(Filter):
     """A filter whose parameters are the entries of vectors."""
+
+    _variable: ClassVar[str] = "s"
+    _at_rest: ClassVar[str] = "s = 0"
 
     def _vectors(self) -> dict[str, tuple[Parameter, ...]]:
         raise NotImplementedError
@@ -56,7 +59,7 @@ class _Coefficients(Filter):
         if self._order > MAX_ORDER:
             raise ValueError(f"the filter has order {self._order}; the highest supported is {MAX_ORDER}")
         if all(isinstance(entry, float) for entry in self._parameters().values()) and not self._valid():
-            raise ValueError("the filter has no gain at s = 0, so it cannot hold a frequency; check its coefficients")
+            raise ValueError(f"the filter has no gain at {self._at_rest}, so it cannot hold a frequency; check its coefficients")
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,13 +76,13 @@ class TransferFunction(_Coefficients):
             while vector and _is_zero(vector[0]):
                 vector = vector[1:]
             if not vector:
-                raise ValueError(f"the {name} is zero; give its coefficients in descending powers of s")
+                raise ValueError(f"the {name} is zero; give its coefficients in descending powers of {self._variable}")
             vectors[name] = vector
         self._set_vectors(vectors)
         if len(self.numerator) > len(self.denominator):
             raise ValueError(
                 f"the transfer function is improper: its numerator has degree {len(self.numerator) - 1} and its "
-                f"denominator {len(self.denominator) - 1}; coefficients go in descending powers of s"
+                f"denominator {len(self.denominator) - 1}; coefficients go in descending powers of {self._variable}"
             )
         self._check()
 
@@ -190,27 +193,23 @@ def _determinant(matrix: Sequence[Sequence[Parameter]], order: int) -> list[Para
     return [value * (abs(value) > 1e-14 * size) for value, size in minor(tuple(range(len(matrix))))]
 
 
-def as_filter(given: Any) -> Filter:
-    """One of our filters, or a continuous single-input, single-output system of SciPy or python-control."""
-    if isinstance(given, Filter):
-        return given
+def system_filter(given: Any, fraction: Callable[..., Filter], matrices: Callable[..., Filter]) -> Filter:
+    """A system of SciPy or python-control, made by whichever of the two suits its form."""
     if not hasattr(given, "dt"):
         raise ValueError(
             f"filter must be one such as PI(...), or a system of SciPy or python-control, not {given!r:.40}"
         )
-    if given.dt:
-        raise ValueError("the filter is a discrete-time system; give a continuous-time one")
     if any(getattr(given, "n" + ends, getattr(given, ends, 1)) != 1 for ends in ("inputs", "outputs")):
         raise ValueError("the filter must have one input and one output")
     if hasattr(given, "omega"):
         raise ValueError("the filter is frequency-response data, which gives no equations; fit a transfer function")
     if hasattr(given, "A") and not np.size(given.A):
         gain = np.ravel(given.D)[0]
-        raise ValueError(f"the filter is a static gain, with no states; give it as TransferFunction([{gain:g}], [1])")
+        raise ValueError(f"the filter is a static gain, with no states; give it as {fraction.__name__}([{gain:g}], [1])")
     if hasattr(given, "A"):
-        return StateSpace(given.A, given.B, given.C, given.D)
+        return matrices(given.A, given.B, given.C, given.D)
     if not hasattr(given, "num") and hasattr(given, "to_tf"):
         given = given.to_tf()
     if not hasattr(given, "num"):
         raise ValueError(f"a {type(given).__name__} has no transfer function to use as the filter")
-    return TransferFunction(np.ravel(given.num).tolist(), np.ravel(given.den).tolist())
+    return fraction(np.ravel(given.num).tolist(), np.ravel(given.den).tolist())

@@ -2,13 +2,16 @@
 
 import copy
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 from .detectors import Detector
-from .filters import Filter
-from .general_filters import as_filter
+from .digital_filters import as_filter, system_rate
+from .filters import Filter, Polynomials
 from .parameters import Allowed, Parameter, checked, jointly
+from .sampling import SAMPLED_PARTS, check_parts, is_whole, rate_of
+
+_OWN = {"kvco": Allowed.POSITIVE, "vco_free": Allowed.POSITIVE, **SAMPLED_PARTS}
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,22 +20,36 @@ class Loop:
 
     `vco_free` is the VCO's free-running frequency in rad/s, which only the signal-space model needs. The filter may
     also be a system from `scipy.signal` or python-control.
+
+    A `sample_rate` in Hz, or a filter in discrete time, makes it a sampled loop. That may have a `delay` in seconds,
+    which is a whole number of samples, and an `integrator_limit` in rad/s.
     """
 
     filter: Filter
     detector: Detector
     kvco: Parameter
     vco_free: Parameter = None
+    _: KW_ONLY
+    sample_rate: Parameter = None
+    delay: Parameter = None
+    integrator_limit: Parameter = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.detector, Detector):
             raise ValueError(f"detector must be one such as Sine() or Triangle(), not {self.detector!r:.40}")
-        vars(self).update(filter=as_filter(self.filter), kvco=checked("kvco", self.kvco, Allowed.POSITIVE))
-        if self.vco_free is not None:
-            vars(self).update(vco_free=checked("vco_free", self.vco_free, Allowed.POSITIVE))
+        part = as_filter(self.filter)
+        vars(self).update({name: checked(name, value, _OWN[name]) for name, value in self._own().items()})
+        vars(self).update(filter=part, sample_rate=rate_of(part, self.sample_rate, system_rate(self.filter)))
+        check_parts(part, self.sample_rate, self.delay, self.integrator_limit)
+        if self.detector._clip is not None and self.sample_rate is None:
+            raise ValueError("this detector is clipped as in GNU Radio's Costas block, so it needs a sampled loop")
 
     def _own(self) -> dict[str, Parameter]:
-        return {"kvco": self.kvco} if self.vco_free is None else {"kvco": self.kvco, "vco_free": self.vco_free}
+        return {name: value for name in _OWN if (value := getattr(self, name)) is not None or name == "kvco"}
+
+    def _polynomials(self) -> Polynomials:
+        """The filter's, in ascending powers of s; or of z − 1 if the loop is sampled."""
+        return self.filter._polynomials() if self.sample_rate is None else self.filter._sampled(self.sample_rate)
 
     def _parameters(self) -> dict[str, Parameter]:
         """Every number that may vary over a grid, by name."""
@@ -50,6 +67,6 @@ class Loop:
 
     def _valid(self) -> Any:
         """Which points of a grid are possible loops."""
-        return jointly(
-            [self.filter._valid(), self.detector._valid(), *map(Allowed.POSITIVE.holds, self._own().values())]
-        )
+        own = [_OWN[name].holds(value) for name, value in self._own().items()]
+        whole = self.delay is None or is_whole(self.delay, self.sample_rate)
+        return jointly([self.filter._valid(), self.detector._valid(), *own, whole])

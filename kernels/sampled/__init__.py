@@ -1,0 +1,1 @@
+"""Sampled loops: maps, not flows. Phase is in cycles of the detector, and time in samples."""

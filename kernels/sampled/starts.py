@@ -1,0 +1,105 @@
+"""The ranges that start out of lock, acquisition and pull-in. One loop has runs enough to fill the lanes."""
+
+import numpy as np
+
+from ..answers import Range
+from ..arrays import Array
+from ..codes import Mechanism, Status, Stop
+from ..search.bracket import Outcome
+from ..search.ladder import Ladder
+from ..stepping.solve import flat_rows
+from .loops import SampledLoops
+from .runs import Fate
+from .simulator import Ladders, Simulator, outcome_of
+
+# In bit-reversed order, so that the first 2ⁿ are evenly spaced. The shift keeps them off jumps and saddles.
+PHASES = np.array([int(f"{i:08b}"[::-1], 2) for i in range(256)]) / 256 + 0.0013
+ROUGH_PHASES, FEWEST_PHASES = 8, 16
+ROUGH_RATIO, SCAN = 2**0.25, np.arange(1, 48) / 48
+FRACTIONS = 1 / np.arange(32, 1, -1)  # false locks lie at these, in tongues that may be narrower than the scan's steps
+RTOL, PARTS = 1e-3, 6
+
+LEAST_SAMPLES, MOST_SAMPLES = 2**19, 2**23  # in a run
+PULLING_TIMES = 100  # 1/(rate²·decay) samples is about how long a loop takes to pull in from the furthest
+ROOM = 32  # how much longer than the longest that locked in the rough search a later run may be
+SAMPLES_ON_A_RUNG = 2**22  # slow loops get fewer phases
+_DOUBT = 0.01  # relative; what the choice of phases leaves
+_FILTER_STARTS = np.linspace(-1, 1, 9)  # for pull-in, as shares of the most that the filter can hold
+_ALIAS = 0.5  # w and w − 1 give the same samples, so no start locks on both
+
+
+class Starts:
+    """Runs of one loop from each of some phases, with its filter at rest at each of some `outputs`."""
+
+    def __init__(self, loop: SampledLoops, outputs: Array) -> None:
+        self.simulator, self.outputs = Simulator(loop), outputs
+        self.ways = np.array([1.0] if loop.shape.odd else [1.0, -1.0])
+        pulling = PULLING_TIMES / (self.simulator.rate**2 * self.simulator.centre_trap.decay).item()
+        self.phase_count, self.budget = ROUGH_PHASES, float(np.clip(pulling, LEAST_SAMPLES, MOST_SAMPLES))
+        self.longest = 1.0  # of the runs that have locked
+
+    def run(self, rungs: Array) -> tuple[Array, dict[str, Array]]:
+        """The outcomes, with a row for each rung, and the runs' own ends."""
+        simulator, loop, w = self.simulator, self.simulator.loops, np.outer(rungs, self.ways).ravel()
+        phase, output = np.repeat(PHASES[: self.phase_count], self.outputs.size), np.tile(self.outputs, self.phase_count)
+        size, level = w.size * phase.size, output * loop.leak
+        possible, aim = simulator.aim(np.zeros(w.size, int), w)
+        by_rung = flat_rows({**aim, "budget": possible * self.budget})
+        by_start = flat_rows({"first_phase": phase, "first_x": loop.at_rest(output, level), "earlier_phase": phase})
+        inputs = {name: row if np.size(row) == 1 else np.repeat(row, phase.size) for name, row in by_rung}
+        inputs |= {name: np.tile(row, w.size) if np.any(row) else 0.0 for name, row in by_start}
+        rank = np.repeat(np.arange(rungs.size, dtype=float), size // rungs.size)
+
+        ends = simulator.run(Fate(simulator.recurrence), size, inputs, Ladders(1, 0.0, rank))
+        locked = simulator.has_locked(np.broadcast_to(0, size), ends).reshape(w.size, -1)
+        outcomes = outcome_of(locked, ends["stop"].reshape(w.size, -1), possible[:, None])
+        return outcomes.reshape(rungs.size, -1), ends
+
+    def _climb(self, which: Array, w: Array) -> Array:
+        rungs, back = np.unique(w[0], return_inverse=True)
+        outcomes, ends = self.run(rungs)
+        worst = outcomes.max(axis=1)
+        below_any_failure = np.logical_and.accumulate(worst == Outcome.PASSED)
+        self.longest = ends["count"].reshape(rungs.size, -1)[below_any_failure].max(initial=self.longest)
+        return worst[back][None]
+
+    def limit(self, ceiling: float, status: Status) -> Range:
+        """A rough search shows where to look, and how much a run costs. A fine one then starts again from 0."""
+        ladder, first = Ladder(self._climb, np.array([ceiling])), min(self.simulator.rate.item(), ceiling) / 8
+        ladder.try_rungs(first * ROUGH_RATIO ** np.arange(np.log(ceiling / first) / np.log(ROUGH_RATIO) + 1)[None])
+        too_slow = not ladder.low.item() or ROOM * self.longest > MOST_SAMPLES
+        if not (too_slow and ladder.outcome.item() == Outcome.UNSURE):
+            affordable = 2 ** np.floor(np.log2(SAMPLES_ON_A_RUNG / self.longest / self.outputs.size))
+            self.phase_count = int(np.clip(affordable, FEWEST_PHASES, PHASES.size))
+            self.budget = float(np.clip(ROOM * self.longest, LEAST_SAMPLES, MOST_SAMPLES))
+            ladder.try_rungs(np.sort([*ladder.high * SCAN, *ladder.high, *FRACTIONS])[None])
+            ladder.refine(RTOL, PARTS)
+        return ladder.reading(_DOUBT, status)
+
+
+def acquisition(loop: SampledLoops, hold: float) -> Range:
+    return Starts(loop, np.zeros(1)).limit(min(hold, _ALIAS), Status.OK)
+
+
+def pull_in(loop: SampledLoops, hold: float) -> Range:
+    """A filter that can hold w − 1 has a false lock on that alias. Short of that, other false locks are searched for."""
+    if np.abs(np.roots(loop.bottom[::-1, 0]) + 1).max() > 1 + 1e-9:
+        return Range.of(np.zeros(1), 0.0, mechanism=Mechanism.RUNAWAY)
+    if hold >= 1:
+        return Range.of(np.zeros(1), 0.0, mechanism=Mechanism.HIDDEN_CYCLE)
+    most = hold if loop.limit is None else loop.limit.item()
+    found = Starts(loop, most * _FILTER_STARTS).limit(min(hold, 1 - hold), Status.SEARCHED)
+    cases = [found.status != Status.SEARCHED, found.value == hold]
+    mechanism = np.select(cases, [Mechanism.UNKNOWN, Mechanism.HOLD_IN], Mechanism.HIDDEN_CYCLE)
+    return Range.of(found.value, found.error, np.where(found.value == 0, Status.OK, found.status), mechanism)
+
+
+def false_lock(loop: SampledLoops, w: float) -> float | None:
+    """The mean frequency error of the first orbit that repeats, among the cold starts at w."""
+    starts = Starts(loop, np.zeros(1))
+    starts.phase_count = PHASES.size
+    _, ends = starts.run(np.array([w]))
+    if not (caught := np.flatnonzero(ends["stop"] == Stop.ROTATING)).size:
+        return None
+    turns, samples = (ends[name][caught[0]] - ends[f"marked_{name}"][caught[0]] for name in ("turns", "count"))
+    return float(abs(turns) / samples)
