@@ -54,7 +54,9 @@ class Recurrence:
     def sample(self, lane: Memory, state: State) -> State:
         phase, x, line = self.parts(state)
         *line, e = self.reading.value(lane, phase), *line
-        terms = zip(x, [*x[1:], lanes(0)], lane.vector("pole", self.order), lane.vector("drive", self.order), strict=True)
+        terms = zip(
+            x, [*x[1:], lanes(0)], lane.vector("pole", self.order), lane.vector("drive", self.order), strict=True
+        )
         following = [own + above - pole * x[0] + drive * e for own, above, pole, drive in terms]
         if self.limited:
             following[0] = maximum(minimum(following[0], lane.limit), -lane.limit)
@@ -68,4 +70,10 @@ class Recurrence:
 def loop_rows(loops: SampledLoops) -> dict[str, Values]:
     """What a `Recurrence` is given about the loops themselves."""
     limit = {} if loops.limit is None else {"limit": loops.limit}
-    return {"direct": loops.direct, "pole": loops.poles, "drive": loops.drive, **limit, **loops.reading.inputs(loops.shape)}
+    return {
+        "direct": loops.direct,
+        "pole": loops.poles,
+        "drive": loops.drive,
+        **limit,
+        **loops.reading.inputs(loops.shape),
+    }

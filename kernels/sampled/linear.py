@@ -1,5 +1,6 @@
 """The loop linearised about a lock, where the detector has a `slope` for each cycle of φ."""
 
+import itertools
 from dataclasses import dataclass
 from math import comb
 
@@ -125,11 +126,12 @@ def noise_bandwidth(loop: SampledLoops) -> float:
 
 
 def dominant_pair(loop: SampledLoops) -> tuple[float, float] | None:
-    """ωn·T and ζ of the two slowest poles of one second-order loop, if they are a pair that has them."""
-    if loop.order > 1 or not loop.drive.any():
+    """ωn·T and ζ of one loop's slowest pair of poles: two that are real, or else two that are conjugate."""
+    if not loop.drive.any():  # of first order
         return None
     poles = Linearised.of(loop, loop.centre_slope).log_poles()[0]
-    first, second = poles[np.argsort(-poles.real)[:2]]
-    if first.imag != -second.imag or not 0 < (square := (first * second).real) < np.inf:
-        return None
-    return np.sqrt(square), -(first + second).real / (2 * np.sqrt(square))
+    poles = poles[np.argsort(-poles.real)][:3]
+    for first, second in itertools.pairwise(poles):
+        if first.imag == -second.imag and 0 < (square := (first * second).real) < np.inf:
+            return np.sqrt(square), -(first + second).real / (2 * np.sqrt(square))
+    return None

@@ -96,7 +96,9 @@ def within_limit(free: Trap, w: Array, loops: SampledLoops) -> Trap:
     trap = Trap(*(np.broadcast_to(part, (*part.shape[:-1], w.size)).copy() for part in vars(free).values()))
     trap.radius[:] = np.minimum(free.radius, (loops.limit - np.abs(w)) / free.filter_reach)
     if (beyond := np.flatnonzero(np.abs(w) > loops.limit)).size:
-        for ours, theirs in zip(vars(trap).values(), vars(_on_limit(w[beyond], loops.take(beyond))).values(), strict=True):
+        for ours, theirs in zip(
+            vars(trap).values(), vars(_on_limit(w[beyond], loops.take(beyond))).values(), strict=True
+        ):
             ours[..., beyond] = theirs
     return trap
 

@@ -74,7 +74,9 @@ def paths(circuits: Circuits, given: Mapping[str, Values], times: Array, max_ste
         own = {name: take(values, which) for name, values in given.items()}
         starts, first = _start(loops, own, unit[which], state_units[:, which])
         in_reach = times[-1] * sample_rate[which] <= STRIDE * max_steps
-        status[which] = np.select([~spread(starts, which.size), ~in_reach], [Status.NO_LOCK, Status.UNDECIDED], Status.OK)
+        status[which] = np.select(
+            [~spread(starts, which.size), ~in_reach], [Status.NO_LOCK, Status.UNDECIDED], Status.OK
+        )
         layout = {"place": which * times.size, "plane": size * times.size, "last": times.size - 1}
         rows = {"w": own["omega"] / unit[which], "sample_rate": sample_rate[which], "wanted": starts & in_reach}
         inputs = {**loop_rows(loops), **first, **layout, **rows}

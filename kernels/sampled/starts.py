@@ -41,7 +41,10 @@ class Starts:
     def run(self, rungs: Array) -> tuple[Array, dict[str, Array]]:
         """The outcomes, with a row for each rung, and the runs' own ends."""
         simulator, loop, w = self.simulator, self.simulator.loops, np.outer(rungs, self.ways).ravel()
-        phase, output = np.repeat(PHASES[: self.phase_count], self.outputs.size), np.tile(self.outputs, self.phase_count)
+        phase, output = (
+            np.repeat(PHASES[: self.phase_count], self.outputs.size),
+            np.tile(self.outputs, self.phase_count),
+        )
         size, level = w.size * phase.size, output * loop.leak
         possible, aim = simulator.aim(np.zeros(w.size, int), w)
         by_rung = flat_rows({**aim, "budget": possible * self.budget})

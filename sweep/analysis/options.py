@@ -35,7 +35,9 @@ def names_among(quantities: object, known: Iterable[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(choose("quantity", name, known) for name in listed))
 
 
-def integration_of(offer: Offer, integrator: str, rtol: object, atol: object, dt: object, max_steps: object) -> Integration:
+def integration_of(
+    offer: Offer, integrator: str, rtol: object, atol: object, dt: object, max_steps: object
+) -> Integration:
     fixed = choose("integrator", integrator, ("adaptive", "rk4")) == "rk4"
     if not offer.has_fixed_steps and (fixed or dt is not None):
         raise ValueError(f"integrator 'rk4' and dt do not apply to {offer.subject}, which is not integrated")

@@ -21,11 +21,13 @@ from ..engine.run import run
 from ..engine.schedulers import allowed_cores
 from ..files.atomic import whole_file
 from ..files.output import require_safe
+from ..inputs.statement import build_loop
+from ..inputs.sweep_file import read_sweep_file
 from ..model.detectors import Sine, Triangle
 from ..model.filters import PI, LeadLag
 from ..model.loop import Loop
 from ..model.parameters import choose
-from ..plots import diagrams
+from ..plots import diagrams, sampled
 from ..plots.portraits import portraits
 from ..plots.style import save
 from ..plots.transients import step_history
@@ -33,6 +35,7 @@ from ..plots.transients import step_history
 _SWEEPS = Path(gallery.__file__).parent
 _PI = Loop(PI(0.0633, 0.0225), Sine(), 250)
 _LEAD_LAG = Loop(LeadLag(0.0633, 0.0185), Sine(), 250)
+_MODULATIONS = {"BPSK": "costas2", "QPSK": "costas4", "8PSK": "costas8"}
 _PI_TITLE = r"Active PI filter, sine detector: $K_\mathrm{vco}$ = 250, $\tau_1$ = 0.0633, $\tau_2$ = 0.0225"
 _LEAD_LAG_TITLE = r"Lead-lag filter, sine detector: $K_\mathrm{vco}$ = 250, $\tau_1$ = 0.0633, $\tau_2$ = 0.0185"
 
@@ -73,6 +76,24 @@ def _averaging(swept: Swept) -> Figure:
     return diagrams.averaging({name: swept(sweep) for name, (sweep, _) in waveforms.items()}, averaged)
 
 
+def _sampled_ranges(swept: Swept) -> Figure:
+    """The shipped sweep is for QPSK, and serves the other two with their own detectors."""
+    tables = read_sweep_file(_SWEEPS / "sampled_ranges.toml").tables
+    data = swept("sampled_ranges")
+    found, continuous = {}, {}
+    for name, detector in _MODULATIONS.items():
+        loop = build_loop(**tables["loop"] | {"detector": detector, "loop_bw": data.loop_bw})
+        found[name] = data if detector == tables["loop"]["detector"] else ranges(loop, tables["compute"]["quantities"])
+        alpha, beta = (loop._parameters()[gain] for gain in ("alpha", "beta"))
+        averaged = Loop(PI(1 / beta, alpha / beta), build_loop(detector=detector, alpha=1, beta=1).detector, 1)
+        continuous[name] = ranges(averaged, ["lock_in", "pull_out"])
+    return sampled.ranges_by_bandwidth(found, continuous)
+
+
+def _tongues(swept: Swept) -> Figure:
+    return sampled.tongues(swept("tongues"), np.pi / 2, r"GNU Radio's QPSK Costas loop, loop_bw = 0.0628")
+
+
 FIGURES: dict[str, Callable[[Swept], Figure]] = {
     "fig03": _domain_at_zero,
     "fig04": _step_algorithm,
@@ -87,8 +108,10 @@ FIGURES: dict[str, Callable[[Swept], Figure]] = {
     "fig13": _diagram(diagrams.shaded_ranges, "fig13", r"Lead-lag filter, sine detector, $\tau_2/\tau_1$ = 0.1"),
     "approximations": _diagram(diagrams.approximations, "approximations"),
     "averaging": _averaging,
+    "sampled_ranges": _sampled_ranges,
+    "tongues": _tongues,
 }
-_OTHER_HALF = ("averaging", "approximations", "fig06", "fig10")
+_OTHER_HALF = ("averaging", "approximations", "fig06", "fig10", "tongues")
 
 
 def figures(arguments: argparse.Namespace) -> int:

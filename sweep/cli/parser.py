@@ -126,7 +126,12 @@ def _add_loop_commands(parsers: dict[str, argparse.ArgumentParser]) -> None:
 def _add_store_commands(parsers: dict[str, argparse.ArgumentParser]) -> None:
     figures, run, status, plot, export = (parsers[name] for name in ("figures", "run", "status", "plot", "export"))
     figures.add_argument("--out", default="figures", metavar="DIR", help="the folder (default: figures)")
-    figures.add_argument("--only", nargs="+", metavar="NAME", help="some of 3 to 13, approximations and averaging")
+    figures.add_argument(
+        "--only",
+        nargs="+",
+        metavar="NAME",
+        help="some of 3 to 13, approximations, averaging, sampled_ranges and tongues",
+    )
     run.add_argument("spec", metavar="SPEC", help="the sweep file")
     run.add_argument("--out", metavar="STORE", help="the Zarr store to make or to finish")
     run.add_argument("--workers", metavar="N", help="workers on this machine (default: the cores allowed)")

@@ -16,7 +16,15 @@ from ..files.sheets import decimal_mark
 from .detector_options import READERS
 from .sampled_forms import stated_rate
 from .statement import refuse_charge_pump
-from .table_names import adopted, is_continuous_parameter, is_parameter, may_serve_several, nearly, read_header, unit_column_of
+from .table_names import (
+    adopted,
+    is_continuous_parameter,
+    is_parameter,
+    may_serve_several,
+    nearly,
+    read_header,
+    unit_column_of,
+)
 from .table_sampling import holds_sampled_loops
 from .table_units import Blocks, Quantity, Units, with_own_units
 from .units import Kind, read_column, split_header
@@ -91,7 +99,9 @@ class LoopTable:
 
     def _fill(self, table: NamedTable, names: list[tuple[str | None, str]], folder: Path, rate: float | None) -> None:
         quantities = {
-            i: Quantity(name, NUMBERS[name].kind.at_rate(rate), unit) for i, (name, unit) in enumerate(names) if name in NUMBERS
+            i: Quantity(name, NUMBERS[name].kind.at_rate(rate), unit)
+            for i, (name, unit) in enumerate(names)
+            if name in NUMBERS
         }
         finder = Blocks(table, quantities, read_header, self.remarks)
         blocks = list(finder)

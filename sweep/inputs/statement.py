@@ -15,7 +15,18 @@ from ..model.general_filters import StateSpace, TransferFunction
 from ..model.loop import Loop
 from ..model.parameters import Parameter, checked, choose, is_labelled, is_lazy, plain_name
 from .forms import Given, named_filter
-from .sampled_forms import COEFFICIENTS, CONVENTIONS, GAIN_NAMES, is_a_programs_form, program_gains, sampled_kp_ki, stated_rate, warn_if_meant_in_s, as_costas_block, is_costas_block
+from .sampled_forms import (
+    COEFFICIENTS,
+    CONVENTIONS,
+    GAIN_NAMES,
+    as_costas_block,
+    is_a_programs_form,
+    is_costas_block,
+    program_gains,
+    sampled_kp_ki,
+    stated_rate,
+    warn_if_meant_in_s,
+)
 from .tabulated import detector_from_file
 from .units import read_quantity
 from .vocabulary import COEFFICIENT, DETECTOR_FILE, LOOP_NAMES, NUMBERS, Term

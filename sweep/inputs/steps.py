@@ -18,7 +18,9 @@ _LOOKS_ABSOLUTE = 0.5  # of vco_free; hardly any VCO tunes so far
 def read_step(loop: Loop, stated: Mapping[str, Parameter]) -> dict[str, Parameter]:
     """What is given of a step, as numbers."""
     rate = loop.sample_rate if isinstance(loop.sample_rate, float) else None
-    given = {name: read_number(name, value, STEP[name].at_rate(rate)) for name, value in stated.items() if value is not None}
+    given = {
+        name: read_number(name, value, STEP[name].at_rate(rate)) for name, value in stated.items() if value is not None
+    }
     if not given.keys() & {"omega", "frequency", "phase_step"}:
         raise ValueError("the step needs omega, its frequency deviation, such as 20Hz; or frequency, or phase_step")
     for deviation, absolute in _ABSOLUTE.items():

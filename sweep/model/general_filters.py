@@ -59,7 +59,9 @@ class _Coefficients(Filter):
         if self._order > MAX_ORDER:
             raise ValueError(f"the filter has order {self._order}; the highest supported is {MAX_ORDER}")
         if all(isinstance(entry, float) for entry in self._parameters().values()) and not self._valid():
-            raise ValueError(f"the filter has no gain at {self._at_rest}, so it cannot hold a frequency; check its coefficients")
+            raise ValueError(
+                f"the filter has no gain at {self._at_rest}, so it cannot hold a frequency; check its coefficients"
+            )
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,7 +207,9 @@ def system_filter(given: Any, fraction: Callable[..., Filter], matrices: Callabl
         raise ValueError("the filter is frequency-response data, which gives no equations; fit a transfer function")
     if hasattr(given, "A") and not np.size(given.A):
         gain = np.ravel(given.D)[0]
-        raise ValueError(f"the filter is a static gain, with no states; give it as {fraction.__name__}([{gain:g}], [1])")
+        raise ValueError(
+            f"the filter is a static gain, with no states; give it as {fraction.__name__}([{gain:g}], [1])"
+        )
     if hasattr(given, "A"):
         return matrices(given.A, given.B, given.C, given.D)
     if not hasattr(given, "num") and hasattr(given, "to_tf"):

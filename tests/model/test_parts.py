@@ -23,7 +23,7 @@ TURN = np.linspace(0, 2 * np.pi, 41)
         (lambda: pll.Loop(PAPER_PI.filter, pll.Sine(), np.nan), "kvco"),
         (lambda: pll.Loop(PAPER_PI.filter, pll.Sine, 1), "detector"),
         (lambda: pll.Loop("pi", pll.Sine(), 1), "filter must be"),
-        (lambda: pll.Loop(signal.dlti([1], [1, 0.5]), pll.Sine(), 1), "discrete"),
+        (lambda: pll.Loop(signal.dlti([1], [1, 0.5], dt=0.1), pll.Sine(), 1, sample_rate=5), "filter's own"),
         (lambda: pll.Loop(control.ss(-np.eye(2), np.eye(2), np.eye(2), 0), pll.Sine(), 1), "one input"),
         (lambda: pll.Loop(control.ss([], [], [], 2), pll.Sine(), 1), "static gain"),
         (lambda: pll.Loop(control.frd([1, 2], [1, 2]), pll.Sine(), 1), "frequency-response data"),

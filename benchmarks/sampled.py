@@ -1,0 +1,79 @@
+"""Sampled loops: the cost of a sample, of acquisition, and of one loop's whole report."""
+
+import contextlib
+import io
+from functools import partial
+
+import numpy as np
+
+import pllsweep as pll
+from pllsweep.cli.main import main
+from pllsweep.kernels.arrays import Array
+
+from .harness import Suite, ready
+
+_PEER = "scalar Numba"
+_REPORTS = {
+    "GNU Radio's QPSK loop": "--detector costas4 --convention gnuradio --loop-bw 0.0628",
+    "a GNSS loop": "--detector atan --filter pi --zeta 0.707 --noise-bandwidth 18Hz --sample-rate 1kHz --delay 1ms",
+    "a grid converter's loop": "--detector sin --b0 166.9469 --b1 -166.25305 --sample-rate 20kHz",
+}
+
+
+def _gains(count: int) -> tuple[Array, Array]:
+    """α and β for ζ = 0.707 at unit slope, over the bandwidths that receivers use."""
+    natural = np.geomspace(0.02, 0.2, count)
+    return np.sqrt(2) * natural, natural**2
+
+
+def _final_phases(detector: str, samples: int, alpha: Array, beta: Array, omega: Array) -> Array:
+    loop = pll.build_loop(detector=detector, alpha=alpha, beta=beta)
+    return pll.trajectory(loop, omega, [samples], omega_from=0).phase.values[:, 0]
+
+
+def _acquisition(detector: str, alpha: Array, beta: Array) -> Array:
+    return pll.ranges(pll.build_loop(detector=detector, alpha=alpha, beta=beta), "acquisition").acquisition.values
+
+
+def _report(flags: str) -> None:
+    with contextlib.redirect_stdout(io.StringIO()):
+        if main(["ranges", *flags.split()]):
+            raise RuntimeError(f"pllsweep ranges {flags} failed")
+
+
+def _samples(suite: Suite, detector: str) -> None:
+    """The loops slip and then pull in, and the error is the largest difference from our final phase."""
+    (alpha, beta), samples = _gains(suite.size(8192, 32)), 2000
+    loops, points = (alpha, beta, 2 * alpha), alpha.size * samples
+    ours, theirs = partial(_final_phases, detector, samples), suite.peer("sampled").final_phases(detector, samples)
+    timings = suite.race(
+        {"pllsweep": ready(partial(ours, *loops), points), _PEER: ready(partial(theirs, *loops), points)}
+    )
+    work = f"a sample of a sampled loop, {detector}"
+    for name, timing in timings.items():
+        suite.time(work, name, timing, float(np.abs(timing.answer - timings["pllsweep"].answer).max()))
+    suite.ratio(f"{work}: {_PEER} / ours", timings[_PEER].seconds / timings["pllsweep"].seconds, least=8)
+
+
+def _searches(suite: Suite, detector: str) -> None:
+    """The error is the largest relative difference from our answer."""
+    alpha, beta = _gains(suite.size(8, 1))
+    if suite.tiny:
+        alpha, beta = 10 * alpha, 100 * beta
+    searches = {"pllsweep": _acquisition, _PEER: suite.peer("sampled").acquisition}
+    field = {name: ready(partial(search, detector, alpha, beta), alpha.size) for name, search in searches.items()}
+    timings, work = suite.race(field, rounds=3), f"acquisition of a sampled loop, {detector}"
+    for name, timing in timings.items():
+        suite.time(work, name, timing, float(np.abs(timing.answer / timings["pllsweep"].answer - 1).max()))
+    suite.ratio(
+        f"{work}: the same search in {_PEER} / ours", timings[_PEER].seconds / timings["pllsweep"].seconds, least=20
+    )
+
+
+def measure(suite: Suite) -> None:
+    for detector in ("sin", "costas4")[: suite.size(2, 1)]:
+        _samples(suite, detector)
+        _searches(suite, detector)
+    reports = {name: ready(partial(_report, flags)) for name, flags in list(_REPORTS.items())[: suite.size(3, 1)]}
+    for name, timing in suite.race(reports, rounds=3).items():
+        suite.ratio(f"the whole report on {name}, once compiled", timing.seconds, most=1, unit=" s")
