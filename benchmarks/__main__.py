@@ -12,7 +12,17 @@ from pathlib import Path
 from . import machine, report
 from .harness import Suite, on_cores
 
-SECTIONS = ("trajectories", "verdicts", "ranges", "higher_order", "sampled", "arithmetic", "sweeps", "whole_node", "commands")
+SECTIONS = (
+    "trajectories",
+    "verdicts",
+    "ranges",
+    "higher_order",
+    "sampled",
+    "arithmetic",
+    "sweeps",
+    "whole_node",
+    "commands",
+)
 
 
 def main() -> None:

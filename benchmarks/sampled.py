@@ -13,6 +13,7 @@ from pllsweep.kernels.arrays import Array
 from .harness import Suite, ready
 
 _PEER = "scalar Numba"
+_SEARCHED = {"sin": (0.05, 4), "costas4": (0.02, 8)}  # the least ωn·T and the loops; a sine pulls in far more slowly
 _REPORTS = {
     "GNU Radio's QPSK loop": "--detector costas4 --convention gnuradio --loop-bw 0.0628",
     "a GNSS loop": "--detector atan --filter pi --zeta 0.707 --noise-bandwidth 18Hz --sample-rate 1kHz --delay 1ms",
@@ -20,9 +21,9 @@ _REPORTS = {
 }
 
 
-def _gains(count: int) -> tuple[Array, Array]:
+def _gains(narrowest: float, count: int) -> tuple[Array, Array]:
     """α and β for ζ = 0.707 at unit slope, over the bandwidths that receivers use."""
-    natural = np.geomspace(0.02, 0.2, count)
+    natural = np.geomspace(0.2, narrowest, count)
     return np.sqrt(2) * natural, natural**2
 
 
@@ -43,7 +44,7 @@ def _report(flags: str) -> None:
 
 def _samples(suite: Suite, detector: str) -> None:
     """The loops slip and then pull in, and the error is the largest difference from our final phase."""
-    (alpha, beta), samples = _gains(suite.size(8192, 32)), 2000
+    (alpha, beta), samples = _gains(0.02, suite.size(8192, 32)), 2000
     loops, points = (alpha, beta, 2 * alpha), alpha.size * samples
     ours, theirs = partial(_final_phases, detector, samples), suite.peer("sampled").final_phases(detector, samples)
     timings = suite.race(
@@ -57,9 +58,8 @@ def _samples(suite: Suite, detector: str) -> None:
 
 def _searches(suite: Suite, detector: str) -> None:
     """The error is the largest relative difference from our answer."""
-    alpha, beta = _gains(suite.size(8, 1))
-    if suite.tiny:
-        alpha, beta = 10 * alpha, 100 * beta
+    narrowest, count = _SEARCHED[detector]
+    alpha, beta = _gains(narrowest, suite.size(count, 1))
     searches = {"pllsweep": _acquisition, _PEER: suite.peer("sampled").acquisition}
     field = {name: ready(partial(search, detector, alpha, beta), alpha.size) for name, search in searches.items()}
     timings, work = suite.race(field, rounds=3), f"acquisition of a sampled loop, {detector}"

@@ -11,6 +11,7 @@ from pllsweep.analysis.flat import FlatLoops
 from pllsweep.kernels.arrays import Array
 from pllsweep.kernels.codes import Status
 from pllsweep.kernels.sampled.loops import sorted_loops, unit_of
+from pllsweep.kernels.sampled.simulator import Simulator
 from pllsweep.kernels.sampled.starts import PHASES, Starts
 from pllsweep.kernels.search.bracket import Outcome
 
@@ -106,8 +107,8 @@ def final_phases(detector: str, samples: int) -> Callable[[Array, Array, Array],
 def acquisition(detector: str, alpha: Array, beta: Array) -> Array:
     circuits = FlatLoops(pll.build_loop(detector=detector, alpha=alpha, beta=beta), alpha.size).circuits()
     ((_, loops),), found = sorted_loops(circuits, np.arange(alpha.size)), []
-    for place in np.arange(alpha.size)[:, None]:
-        starts = _ScalarStarts(loops.take(place), np.zeros(1))
+    for single in Simulator(loops).each():
+        starts = _ScalarStarts(single, np.zeros(1))
         starts.order = _ORDERS[detector]
         found.append(starts.limit(0.5, Status.OK).value.item())
     return found * unit_of(circuits)

@@ -2,20 +2,21 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import TURN, Array, Values, spread
+from ..arrays import TURN, Array, spread
 from ..detectors.shapes import Polyline, shape_with
 from ..questions import Circuits
 from ..simd.functions import floor, maximum, minimum, nearest, polynomial, sin
 from ..simd.lanes import Lanes, Mask, abreast, iterate, where
 from ..simd.memory import Memory
 from ..stepping.rows import Rows, declare
+from ..stepping.solve import Input
 from .shapes import AnyShape, ArcShape, ClippedShape
 
-_ROUNDING = 2.0**-54  # a term of a series below this changes nothing
+_ARC_TERMS = 8  # up to π/4, the next is below the rounding of a double
 _NARROWEST_FALL = 1e-200  # in cycles; it stands for a jump
 
 
@@ -30,7 +31,7 @@ class Reading:
     def value(self, lane: Memory, phase: Lanes) -> Lanes:
         return sin(TURN * phase)
 
-    def inputs(self, shape: AnyShape) -> dict[str, Values]:
+    def inputs(self, shape: AnyShape) -> dict[str, Input]:
         return {}
 
     def table(self, shape: AnyShape) -> Array:
@@ -45,24 +46,22 @@ class Ramp(Reading):
 
 @dataclass(frozen=True)
 class Arc(Reading):
-    order: int
+    """By Taylor's series, which is an input so that all orders share their kernels."""
+
+    order: int = field(repr=False, compare=False)
+
+    @property
+    def rows(self) -> Rows:
+        return declare(given="series")
 
     def value(self, lane: Memory, phase: Lanes) -> Lanes:
-        within = abreast(phase - nearest(phase))
-        square, terms = within * within, self._series()
-        # Each sample waits for the last, so two short chains of products beat one long one.
-        fourth = abreast(square * square)
-        return within * (polynomial(terms[::2], fourth) + square * polynomial(terms[1::2], fourth))
+        within = phase - nearest(phase)
+        return within * polynomial(lane.vector("series", _ARC_TERMS), abreast(within * within))
 
-    def _series(self) -> list[float]:
-        """Taylor's, for v / phase in powers of phase², as far as a double can tell."""
-        terms = [TURN / self.order / math.sin(math.pi / self.order)]
-        while True:
-            power = 2 * len(terms)
-            term = -terms[-1] * (TURN / self.order) ** 2 / (power * (power + 1))
-            if abs(term) * 0.5 ** (power + 1) < _ROUNDING:
-                return terms
-            terms.append(term)
+    def inputs(self, shape: AnyShape) -> dict[str, Input]:
+        angle, height = TURN / self.order, 1 / math.sin(math.pi / self.order)
+        powers = range(1, 2 * _ARC_TERMS, 2)
+        return {"series": [height * (-1) ** (power // 2) * angle**power / math.factorial(power) for power in powers]}
 
 
 @dataclass(frozen=True)
@@ -75,7 +74,7 @@ class Zigzag(Reading):
         within = phase - nearest(phase)
         return maximum(minimum(lane.rise * within, lane.fall * (0.5 - within)), lane.fall * (-0.5 - within))
 
-    def inputs(self, shape: AnyShape) -> dict[str, Values]:
+    def inputs(self, shape: AnyShape) -> dict[str, Input]:
         assert isinstance(shape, Polyline)
         peak = shape.peak / TURN
         return {"rise": 1 / peak, "fall": 1 / np.maximum(0.5 - peak, _NARROWEST_FALL)}
@@ -99,7 +98,7 @@ class Lookup(Reading):
         piece, _ = iterate(halve, 0, lane.half_table)
         return lane.pieces[piece + 1] + lane.pieces[piece + 2] * (within - lane.pieces[piece])
 
-    def inputs(self, shape: AnyShape) -> dict[str, Values]:
+    def inputs(self, shape: AnyShape) -> dict[str, Input]:
         assert isinstance(shape, Polyline)
         return {"trough": shape.trough / TURN, "half_table": _padded_count(shape) / 2}
 
@@ -116,13 +115,14 @@ class Clipped(Reading):
 
     @property
     def rows(self) -> Rows:
-        return declare(given="clip")
+        return self.whole.rows | declare(given="clip")
 
     def value(self, lane: Memory, phase: Lanes) -> Lanes:
         return maximum(minimum(self.whole.value(lane, phase), lane.clip), -lane.clip)
 
-    def inputs(self, shape: AnyShape) -> dict[str, Values]:
-        return {"clip": shape.top}
+    def inputs(self, shape: AnyShape) -> dict[str, Input]:
+        assert isinstance(shape, ClippedShape)
+        return {**self.whole.inputs(shape.whole), "clip": shape.top}
 
 
 def _padded_count(shape: Polyline) -> int:

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from ..arrays import Values
 from ..simd.functions import maximum, minimum, nearest
 from ..simd.lanes import Lanes, Mask, lanes
 from ..simd.memory import Memory
 from ..stepping.methods import State
 from ..stepping.rows import Rows, declare
+from ..stepping.solve import Input
 from .detectors import Reading
 from .loops import SampledLoops
 
@@ -67,7 +67,7 @@ class Recurrence:
         lane.put(mask, y=[state[0] - turns, *state[1:]], turns=lane.turns + turns, count=lane.count + samples)
 
 
-def loop_rows(loops: SampledLoops) -> dict[str, Values]:
+def loop_rows(loops: SampledLoops) -> dict[str, Input]:
     """What a `Recurrence` is given about the loops themselves."""
     limit = {} if loops.limit is None else {"limit": loops.limit}
     return {

@@ -21,7 +21,7 @@ from .starts import false_lock
 _RANGE_COSTS = {"lock_in": 60, "pull_out": 60, "acquisition": 10_000}
 _BOUNDED_COSTS = {"hold_in": 10, "lock_in": 10_000, "pull_out": 2000, "pull_in": 50_000, "acquisition": 10_000}
 _ENTRIES_AT_ONCE = 1 << 18  # of the matrices of the runs that are worked on together, which bounds the memory
-_RUNS_ON_A_LOOP = 32  # about, in a round of a search
+_RUNS_ON_A_LOOP = 128  # at most about so many, in a round of a search
 
 
 class Sampled(Kind):

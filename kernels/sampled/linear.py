@@ -18,7 +18,7 @@ _GAINS_IN_A_ROUND, _ROUNDS = 65, 8  # which together narrow one of those gaps to
 def is_stable(loops: SampledLoops, slope: Array) -> Array:
     """Whether the roots of zᵈ·δ·bottom + slope·top are all inside the unit circle.
 
-    This is Jury's test in its bilinear form: Routh's array in u = (z − 1)/(z + 1), where narrow loops keep their digits.
+    It is Jury's test in bilinear form: Routh's array in u = (z − 1)/(z + 1), which keeps a narrow loop's digits.
     """
     delay, order = loops.delay, loops.order
     degree = order + delay + 1

@@ -47,8 +47,9 @@ class SampledRanges:
             return Range.of(np.zeros(self.loops.size), 0.0, mechanism=Mechanism.HIDDEN_CYCLE)
         return self._of_each(starts.pull_in)
 
-    def _of_each(self, search: Callable[[SampledLoops, float], Range]) -> Range:
-        found = Range.missing(self.loops.size, Status.UNDECIDED)
-        for place in np.flatnonzero(self.hold_in.value > 0)[:, None]:
-            found.put(place, search(self.loops.take(place), self.hold_in.value[place].item()))
+    def _of_each(self, search: Callable[[Simulator, float], Range]) -> Range:
+        found = Range.of(np.zeros(self.loops.size), 0.0, mechanism=Mechanism.HOLD_IN)
+        for place, (single, hold) in enumerate(zip(self.simulator.each(), self.hold_in.value, strict=True)):
+            if hold > 0:
+                found.put(slice(place, place + 1), search(single, hold))
         return found

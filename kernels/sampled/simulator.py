@@ -1,6 +1,6 @@
 """Launching runs of the map, and reading what their ends mean."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,6 +67,13 @@ class Simulator:
     @lazy
     def rate(self) -> Array:
         return self.loops.rate(self.loops.centre_slope)
+
+    def each(self) -> Iterator["Simulator"]:
+        """One for each loop. Their traps are found together, which is quicker."""
+        for place in np.arange(self.loops.size)[:, None]:
+            single = Simulator(self.loops.take(place))
+            vars(single).update(centre_trap=self.centre_trap.take(place))
+            yield single
 
     def aim(self, index: Array, w: Array) -> tuple[Array, dict[str, Input]]:
         """Where the loops at `index` have a stable lock at w, and the rows that tell a run of it."""

@@ -14,29 +14,35 @@ from .simulator import Ladders, Simulator, outcome_of
 
 # In bit-reversed order, so that the first 2ⁿ are evenly spaced. The shift keeps them off jumps and saddles.
 PHASES = np.array([int(f"{i:08b}"[::-1], 2) for i in range(256)]) / 256 + 0.0013
-ROUGH_PHASES, FEWEST_PHASES = 8, 16
-ROUGH_RATIO, SCAN = 2**0.25, np.arange(1, 48) / 48
-FRACTIONS = 1 / np.arange(32, 1, -1)  # false locks lie at these, in tongues that may be narrower than the scan's steps
-RTOL, PARTS = 1e-3, 6
+_ROUGH_STARTS, _FEWEST_STARTS = 8, 16  # on each rung
+_ROUGH_RATIO, _SCAN = 2**0.25, np.arange(1, 48) / 48
+_FRACTIONS = 1 / np.arange(32, 1, -1)  # false locks lie at these, in tongues that may be narrower than the scan's steps
+_RTOL, _PARTS = 1e-3, 6
 
-LEAST_SAMPLES, MOST_SAMPLES = 2**19, 2**23  # in a run
-PULLING_TIMES = 100  # 1/(rate²·decay) samples is about how long a loop takes to pull in from the furthest
-ROOM = 32  # how much longer than the longest that locked in the rough search a later run may be
-SAMPLES_ON_A_RUNG = 2**22  # slow loops get fewer phases
+_LEAST_SAMPLES, _MOST_SAMPLES = 2**19, 2**23  # in a run
+_PULLING_TIMES = 100  # 1/(rate²·decay) samples is about how long a loop takes to pull in from the furthest
+_ROOM = 32  # how much longer than the longest that locked in the rough search a later run may be
+_SAMPLES_ON_A_RUNG = 2**21  # slow loops get fewer phases
 _DOUBT = 0.01  # relative; what the choice of phases leaves
-_FILTER_STARTS = np.linspace(-1, 1, 9)  # for pull-in, as shares of the most that the filter can hold
+_FILTER_STARTS = np.linspace(-1, 1, 5)  # for pull-in, as shares of the most that the filter can hold
+_UNSTABLE_POLE = 1 + 1e-9  # a radius that is more than rounding beyond the unit circle
 _ALIAS = 0.5  # w and w − 1 give the same samples, so no start locks on both
 
 
 class Starts:
     """Runs of one loop from each of some phases, with its filter at rest at each of some `outputs`."""
 
-    def __init__(self, loop: SampledLoops, outputs: Array) -> None:
-        self.simulator, self.outputs = Simulator(loop), outputs
-        self.ways = np.array([1.0] if loop.shape.odd else [1.0, -1.0])
-        pulling = PULLING_TIMES / (self.simulator.rate**2 * self.simulator.centre_trap.decay).item()
-        self.phase_count, self.budget = ROUGH_PHASES, float(np.clip(pulling, LEAST_SAMPLES, MOST_SAMPLES))
+    def __init__(self, simulator: Simulator, outputs: Array) -> None:
+        self.simulator, self.outputs = simulator, outputs
+        self.ways = np.array([1.0] if simulator.loops.shape.odd else [1.0, -1.0])
+        pulling = _PULLING_TIMES / (simulator.rate**2 * simulator.centre_trap.decay).item()
+        self.budget = float(np.clip(pulling, _LEAST_SAMPLES, _MOST_SAMPLES))
+        self.phase_count = self._phases_for(_ROUGH_STARTS)
         self.longest = 1.0  # of the runs that have locked
+
+    def _phases_for(self, starts: float) -> int:
+        """The power of two that comes nearest to making so many starts."""
+        return min(2 ** round(np.log2(starts / self.outputs.size)), PHASES.size)
 
     def run(self, rungs: Array) -> tuple[Array, dict[str, Array]]:
         """The outcomes, with a row for each rung, and the runs' own ends."""
@@ -69,29 +75,29 @@ class Starts:
     def limit(self, ceiling: float, status: Status) -> Range:
         """A rough search shows where to look, and how much a run costs. A fine one then starts again from 0."""
         ladder, first = Ladder(self._climb, np.array([ceiling])), min(self.simulator.rate.item(), ceiling) / 8
-        ladder.try_rungs(first * ROUGH_RATIO ** np.arange(np.log(ceiling / first) / np.log(ROUGH_RATIO) + 1)[None])
-        too_slow = not ladder.low.item() or ROOM * self.longest > MOST_SAMPLES
+        ladder.try_rungs(first * _ROUGH_RATIO ** np.arange(np.log(ceiling / first) / np.log(_ROUGH_RATIO) + 1)[None])
+        too_slow = not ladder.low.item() or _ROOM * self.longest > _MOST_SAMPLES
         if not (too_slow and ladder.outcome.item() == Outcome.UNSURE):
-            affordable = 2 ** np.floor(np.log2(SAMPLES_ON_A_RUNG / self.longest / self.outputs.size))
-            self.phase_count = int(np.clip(affordable, FEWEST_PHASES, PHASES.size))
-            self.budget = float(np.clip(ROOM * self.longest, LEAST_SAMPLES, MOST_SAMPLES))
-            ladder.try_rungs(np.sort([*ladder.high * SCAN, *ladder.high, *FRACTIONS])[None])
-            ladder.refine(RTOL, PARTS)
+            self.phase_count = self._phases_for(max(_SAMPLES_ON_A_RUNG / self.longest, _FEWEST_STARTS))
+            self.budget = float(np.clip(_ROOM * self.longest, _LEAST_SAMPLES, _MOST_SAMPLES))
+            ladder.try_rungs(np.sort([*ladder.high * _SCAN, *ladder.high, *_FRACTIONS])[None])
+            ladder.refine(_RTOL, _PARTS)
         return ladder.reading(_DOUBT, status)
 
 
-def acquisition(loop: SampledLoops, hold: float) -> Range:
-    return Starts(loop, np.zeros(1)).limit(min(hold, _ALIAS), Status.OK)
+def acquisition(simulator: Simulator, hold: float) -> Range:
+    return Starts(simulator, np.zeros(1)).limit(min(hold, _ALIAS), Status.OK)
 
 
-def pull_in(loop: SampledLoops, hold: float) -> Range:
-    """A filter that can hold w − 1 has a false lock on that alias. Short of that, other false locks are searched for."""
-    if np.abs(np.roots(loop.bottom[::-1, 0]) + 1).max() > 1 + 1e-9:
+def pull_in(simulator: Simulator, hold: float) -> Range:
+    """A filter that can hold w − 1 has a false lock on that alias. Short of that, others are searched for."""
+    loop = simulator.loops
+    if np.abs(np.roots(loop.bottom[::-1, 0]) + 1).max() > _UNSTABLE_POLE:
         return Range.of(np.zeros(1), 0.0, mechanism=Mechanism.RUNAWAY)
     if hold >= 1:
         return Range.of(np.zeros(1), 0.0, mechanism=Mechanism.HIDDEN_CYCLE)
     most = hold if loop.limit is None else loop.limit.item()
-    found = Starts(loop, most * _FILTER_STARTS).limit(min(hold, 1 - hold), Status.SEARCHED)
+    found = Starts(simulator, most * _FILTER_STARTS).limit(min(hold, 1 - hold), Status.SEARCHED)
     cases = [found.status != Status.SEARCHED, found.value == hold]
     mechanism = np.select(cases, [Mechanism.UNKNOWN, Mechanism.HOLD_IN], Mechanism.HIDDEN_CYCLE)
     return Range.of(found.value, found.error, np.where(found.value == 0, Status.OK, found.status), mechanism)
@@ -99,7 +105,7 @@ def pull_in(loop: SampledLoops, hold: float) -> Range:
 
 def false_lock(loop: SampledLoops, w: float) -> float | None:
     """The mean frequency error of the first orbit that repeats, among the cold starts at w."""
-    starts = Starts(loop, np.zeros(1))
+    starts = Starts(Simulator(loop), np.zeros(1))
     starts.phase_count = PHASES.size
     _, ends = starts.run(np.array([w]))
     if not (caught := np.flatnonzero(ends["stop"] == Stop.ROTATING)).size:

@@ -52,6 +52,6 @@ class Ladder:
         at_ceiling, unsure = self.outcome == Outcome.PASSED, self.outcome == Outcome.UNSURE
         value = np.select([at_ceiling, unsure & (self.low == 0), unsure], [self.ceiling, np.nan, self.low], self.high)
         value[~unsure & (self.low == 0)] = 0
-        error = np.where(at_ceiling, self.ceiling, self.high) - self.low + doubt * value
+        error = np.where(at_ceiling, self.ceiling - self.low, self.high - self.low + doubt * value)
         statuses = np.select([np.isnan(value), unsure], [Status.UNDECIDED, Status.LOWER_BOUND], status)
         return Range.of(value, np.where(np.isnan(value), np.nan, error), statuses)

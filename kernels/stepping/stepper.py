@@ -88,7 +88,7 @@ class Problem(ABC):
 
 
 class Map(ABC):
-    """A problem in discrete time. It needs no method, since it takes its own steps. Its repr names its compiled code."""
+    """A problem in discrete time. It takes its own steps, with no method. Its repr names its compiled code."""
 
     @property
     @abstractmethod

@@ -91,7 +91,7 @@ def _sampled_ranges(swept: Swept) -> Figure:
 
 
 def _tongues(swept: Swept) -> Figure:
-    return sampled.tongues(swept("tongues"), np.pi / 2, r"GNU Radio's QPSK Costas loop, loop_bw = 0.0628")
+    return sampled.tongues(swept("tongues"), np.pi / 2, "GNU Radio's QPSK Costas loop, with loop_bw = 0.088")
 
 
 FIGURES: dict[str, Callable[[Swept], Figure]] = {
@@ -111,7 +111,7 @@ FIGURES: dict[str, Callable[[Swept], Figure]] = {
     "sampled_ranges": _sampled_ranges,
     "tongues": _tongues,
 }
-_OTHER_HALF = ("averaging", "approximations", "fig06", "fig10", "tongues")
+_OTHER_HALF = ("averaging", "approximations", "fig06", "fig10")
 
 
 def figures(arguments: argparse.Namespace) -> int:

@@ -25,7 +25,7 @@ COMMANDS = {
         [
             f"ranges {_PAPER}",
             f"ranges {_BOARD} --r1 100k --r2 4k7 --c 0.47uF",
-            "ranges --filter pi --detector costas --zeta 0.707 --noise-bandwidth 18Hz",
+            "ranges --filter pi --detector atan --zeta 0.707 --noise-bandwidth 18Hz --sample-rate 1kHz --delay 1ms",
             "ranges --detector costas4 --convention gnuradio --loop-bw 0.0628",
             "ranges --table designs.csv --out ranges.csv --detector xor",
         ],

@@ -36,6 +36,7 @@ _NO_PULL_IN = {
     "hidden_cycle": "Pull-in is 0 because the loop can be in a false lock even at ω = 0.",
     "off_branch": "Pull-in is 0 because some starts end in an oscillation or a false lock even at ω = 0.",
 }
+_THREE_DIGITS = 9e-4  # the ranges of a sampled loop are shown to at least so many, with any larger error beside them
 # The rule lock-in ≈ 2ζωn is for loops that are well damped and of second order, with a detector like a sine.
 _LEAST_DAMPING, _FASTEST_POLE, _SLOPES_OVER_PEAK = 0.3, 0.1, (0.3, 1.5)
 
@@ -47,6 +48,7 @@ def _both_units(value: float, error: float, bound: str = "", rate: float | None 
         return "0"
     sizes = {"Hz": math.tau, "rad/s": 1.0}
     if rate is not None:
+        error = min(error, _THREE_DIGITS * value)
         sizes = {"rad/sample": 1.0, "cycles/sample": math.tau} if rate == 1 else {"rad/sample": rate, **sizes}
     return bound + " = ".join(f"±{supported(value / size, error / size)} {unit}" for unit, size in sizes.items())
 
@@ -70,6 +72,8 @@ def _range_lines(name: str, values: dict[str, Any], loop: Loop, divider: float) 
         if centre is not None and 0 < value < math.inf:
             yield f"{'':22}{_band(centre * times, value * times, error * times)}"
     yield f"{'':22}{meaning}" + f"; also called {alias}" * bool(alias)
+    if loop.sample_rate is not None and not bound and error > _THREE_DIGITS * value > 0:
+        yield f"{'':22}(to within about {supported(100 * error / value, 10 * error / value)}%)"
     if status != "ok":
         yield f"{'':22}({STATUSES[status]})"
 

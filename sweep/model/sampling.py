@@ -21,7 +21,7 @@ def rate_of(part: Filter, stated: Parameter, of_system: float | None) -> Paramet
         raise ValueError(f"sample_rate conflicts with the filter's own, which is {of_system:g} Hz; leave it out")
     if not (part._is_digital or (isinstance(part, PI) and part._order == 1)):
         raise ValueError(
-            "of the continuous filters, only PI without tau3 takes a sample_rate; give any other by its coefficients in z"
+            "the one continuous filter that takes a sample_rate is PI without tau3; give others as coefficients in z"
         )
     return stated
 

@@ -19,7 +19,7 @@ _VERDICTS = {
     Verdict.NO_LOCK: ("false lock", VERMILION),
     Verdict.UNDECIDED: ("undecided", GREY),
 }
-_FRACTIONS = (4, 3, 2)  # of the detector's period, where the widest tongues are
+_FRACTIONS = (4, 3)  # of the detector's period, where the widest tongues are
 
 
 @styled

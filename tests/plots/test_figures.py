@@ -18,7 +18,13 @@ from support import PAPER_FLAGS, PAPER_PI, ROOT, axis, reference
 
 def test_every_figure_is_drawn_from_right_data(cli):
     assert cli("figures --out made").code == 0
-    for name in [*(f"fig{number:02}" for number in range(3, 14)), "approximations", "averaging"]:
+    for name in [
+        *(f"fig{number:02}" for number in range(3, 14)),
+        "approximations",
+        "averaging",
+        "sampled_ranges",
+        "tongues",
+    ]:
         assert imread(f"made/{name}.png").std() > 0.05 and Path(f"made/{name}.pdf").read_bytes().startswith(b"%PDF")
     stores = {("pi", "sin"): 5, ("pi", "tri"): 6, ("lead-lag", "sin"): 9, ("lead-lag", "tri"): 10}
     data = {key: xr.open_zarr(f"made/fig{number:02}.zarr").load() for key, number in stores.items()}
