@@ -111,4 +111,4 @@ def acquisition(detector: str, alpha: Array, beta: Array) -> Array:
         starts = _ScalarStarts(single, np.zeros(1))
         starts.order = _ORDERS[detector]
         found.append(starts.limit(0.5, Status.OK).value.item())
-    return found * unit_of(circuits)
+    return np.array(found) * unit_of(circuits)

@@ -85,7 +85,7 @@ def trap_round(lock: Lock, loops: SampledLoops) -> Trap:
     radius = np.where(usable, loops.shape.linear_radius(lock.phase * TURN, slack / TURN) / TURN, -1)
 
     root = np.nan_to_num(root * linear.scale[:, None, :])
-    factor = np.linalg.qr(root[:, :, :core], mode="r")
+    factor = np.linalg.qr(root[:, :, :core]).R
     line_weight = np.linalg.norm(root[:, :, core:], axis=1).max(axis=1, initial=0)
     return Trap(stable, np.moveaxis(factor, 0, -1), line_weight, radius, decay, extent[:, 1] / extent[:, 0])
 

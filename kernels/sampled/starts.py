@@ -15,8 +15,8 @@ from .simulator import Ladders, Simulator, outcome_of
 # In bit-reversed order, so that the first 2ⁿ are evenly spaced. The shift keeps them off jumps and saddles.
 PHASES = np.array([int(f"{i:08b}"[::-1], 2) for i in range(256)]) / 256 + 0.0013
 _ROUGH_STARTS, _FEWEST_STARTS = 8, 16  # on each rung
-_ROUGH_RATIO, _SCAN = 2**0.25, np.arange(1, 48) / 48
-_FRACTIONS = 1 / np.arange(32, 1, -1)  # false locks lie at these, in tongues that may be narrower than the scan's steps
+_ROUGH_RATIO, _SCAN = 2**0.25, np.arange(1, 49) / 48
+_FRACTIONS = 1 / np.arange(64, 1, -1)  # false locks lie at these, in tongues that may be narrower than the scan's steps
 _RTOL, _PARTS = 1e-3, 6
 
 _LEAST_SAMPLES, _MOST_SAMPLES = 2**19, 2**23  # in a run
@@ -80,8 +80,9 @@ class Starts:
         if not (too_slow and ladder.outcome.item() == Outcome.UNSURE):
             self.phase_count = self._phases_for(max(_SAMPLES_ON_A_RUNG / self.longest, _FEWEST_STARTS))
             self.budget = float(np.clip(_ROOM * self.longest, _LEAST_SAMPLES, _MOST_SAMPLES))
-            ladder.try_rungs(np.sort([*ladder.high * _SCAN, *ladder.high, *_FRACTIONS])[None])
-            ladder.refine(_RTOL, _PARTS)
+            scan, rtol = (_SCAN[3::4], _DOUBT) if self.longest > _LEAST_SAMPLES else (_SCAN, _RTOL)
+            ladder.try_rungs(np.sort([*ladder.high * scan, *_FRACTIONS])[None])
+            ladder.refine(rtol, _PARTS)
         return ladder.reading(_DOUBT, status)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -45,9 +45,9 @@ def tongues(data: xr.Dataset, period: float, title: str) -> Figure:
     """The verdicts over the offset and the first phase. `period` is the detector's, in rad."""
     figure, (axes,) = panels(1, 1, height=3.6)
     verdict, colours = data.verdict.transpose("phase_step", "omega"), [colour for _, colour in _VERDICTS.values()]
-    limits = {"vmin": min(_VERDICTS) - 0.5, "vmax": max(_VERDICTS) + 0.5}
+    codes = Normalize(min(_VERDICTS) - 0.5, max(_VERDICTS) + 0.5)
     axes.pcolormesh(
-        data.omega, np.degrees(data.phase_step), verdict, cmap=ListedColormap(colours), rasterized=True, **limits
+        data.omega, np.degrees(data.phase_step), verdict, cmap=ListedColormap(colours), rasterized=True, norm=codes
     )
     axes.set(title=title, xlabel="frequency offset (rad/sample)", ylabel="first phase error (degrees)")
     fractions = axes.secondary_xaxis("top")
