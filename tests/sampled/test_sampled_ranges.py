@@ -4,9 +4,11 @@ import ctypes
 import ctypes.util
 import json
 import math
+from functools import partial
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 import pllsweep as pll
 from sampled_truth import DETECTORS, Program, filtered_phases
@@ -116,6 +118,29 @@ def test_a_measured_detector_gives_the_answer_of_its_formula():
     assert float(ours.pull_out) == pytest.approx(float(theirs.pull_out), rel=1e-8)
 
 
+def test_a_lopsided_detector_has_the_pull_out_of_its_weaker_side():
+    phase, value = np.array([-1, -0.6, 0, 0.3, 1]) * np.pi, [0, -0.5, 0, 1, 0]
+    loop = pll.build_loop(detector=pll.Tabulated(phase, value), alpha=0.2, beta=0.01)
+    limit = float(pll.ranges(loop, "pull_out").pull_out)
+
+    def slips(omega):
+        v = partial(np.interp, xp=phase[1:], fp=value[1:], period=math.tau)
+        return abs(filtered_phases(v, [0.21, -0.2], [1, -1], omega, 1000)[-1]) > np.pi
+
+    assert [slips(side * limit) for side in (1.001, -(1 - 1e-7), -(1 + 1e-7))] == [False, False, True]
+
+
+def test_a_continuous_third_order_loop_slips_over_the_jumps_of_costas4():
+    def rates(t, y):
+        e = DETECTORS["costas4"][0](y[0])
+        return [3 - y[2], e, (y[1] + 0.8 * e - y[2]) / 0.1]
+
+    loop = pll.build_loop(detector="costas4", filter="pi", kvco=1, tau1=1, tau2=0.8, tau3=0.1)
+    expected = solve_ivp(rates, (0, 3), [0, 0, 0], "DOP853", rtol=1e-12, atol=1e-12).y[0, -1]
+    assert expected > math.tau
+    assert pll.trajectory(loop, 3, [3], omega_from=0).phase.item() == pytest.approx(expected, rel=1e-7)
+
+
 def test_a_point_does_not_depend_on_its_batch():
     stated, widths = {"detector": "costas4", "convention": "gnuradio"}, [0.03, 0.0628, 0.3, -1, 5]
     names = ["hold_in", "pull_in", "lock_in", "pull_out", "acquisition"]
@@ -128,8 +153,6 @@ def test_a_point_does_not_depend_on_its_batch():
 @pytest.mark.parametrize("detector", ["atan", "atan2", "costas2", "costas4", "costas8"])
 def test_the_detectors_serve_continuous_loops(detector):
     """With a PI filter, the largest step that does not slip just carries θ to the edge of the period."""
-    from scipy.integrate import solve_ivp
-
     (v, period), found = DETECTORS[detector], pll.ranges(pll.build_loop(detector=detector, kp=1.5, ki=1), "pull_out")
 
     def slips(omega):
