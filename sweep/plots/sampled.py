@@ -8,6 +8,7 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from ..kernels.codes import Verdict
 from .style import BLUE, GREEN, GREY, SKY, VERMILION, panels, styled
@@ -32,6 +33,8 @@ def ranges_by_bandwidth(sampled: Mapping[str, xr.Dataset], continuous: Mapping[s
             if name in continuous[title]:
                 axes.plot(data.loop_bw, continuous[title][name], color=colour, linestyle="--", linewidth=0.9)
         axes.set(title=title, xlabel="loop_bw", xscale="log", yscale="log")
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}", minor_formatter=NullFormatter())
         axes.margins(x=0)
         axes.grid(which="both")
     grid[0].set_ylabel("frequency offset (rad/sample)")

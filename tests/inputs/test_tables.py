@@ -20,7 +20,7 @@ HEADER = ["kvco [Hz/V]", "tau1", "tau2"]
 
 def read(text, tmp_path, shared=()):
     (tmp_path / "in.csv").write_text(text, encoding="utf-8")
-    return LoopTable.read(tmp_path / "in.csv", shared)
+    return LoopTable.read(tmp_path / "in.csv", dict.fromkeys(shared))
 
 
 def assert_rows(designs, count):
