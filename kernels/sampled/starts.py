@@ -17,6 +17,7 @@ PHASES = np.array([int(f"{i:08b}"[::-1], 2) for i in range(256)]) / 256 + 0.0013
 _ROUGH_STARTS, _FEWEST_STARTS = 8, 16  # on each rung
 _ROUGH_RATIO, _SCAN = 2**0.25, np.arange(1, 49) / 48
 _FRACTIONS = 1 / np.arange(64, 1, -1)  # false locks lie at these, in tongues that may be narrower than the scan's steps
+_LOWEST_TONGUE = 1 / 3  # of the rough answer; a weak false lock that it missed is a neighbour of the one that it found
 _RTOL, _PARTS = 1e-3, 6
 
 _LEAST_SAMPLES, _MOST_SAMPLES = 2**19, 2**23  # in a run
@@ -81,7 +82,8 @@ class Starts:
             self.phase_count = self._phases_for(max(_SAMPLES_ON_A_RUNG / self.longest, _FEWEST_STARTS))
             self.budget = float(np.clip(_ROOM * self.longest, _LEAST_SAMPLES, _MOST_SAMPLES))
             scan, rtol = (_SCAN[3::4], _DOUBT) if self.longest > _LEAST_SAMPLES else (_SCAN, _RTOL)
-            ladder.try_rungs(np.sort([*ladder.high * scan, *_FRACTIONS])[None])
+            tongues = _FRACTIONS[ladder.high * _LOWEST_TONGUE < _FRACTIONS]
+            ladder.try_rungs(np.sort([*ladder.high * scan, *tongues])[None])
             ladder.refine(rtol, _PARTS)
         return ladder.reading(_DOUBT, status)
 
