@@ -109,6 +109,15 @@ def test_a_leaky_filter_pulls_in_less_far_than_it_holds():
         assert (np.ptp(path[-200:]) < 1e-6) == locks
 
 
+def test_lock_in_is_marked_where_a_false_lock_lies_inside_it():
+    """The first filter holds a whole period a sample, so it can lock on an alias. The second holds far less."""
+    stated = {"numerator": [np.array([0.6, 0.33]), -0.3], "denominator": [1, -0.9], "sample_rate": 1}
+    found = pll.ranges(pll.build_loop(detector="atan2", **stated))
+    assert found.hold_in.values == pytest.approx([3 * np.pi, 0.3 * np.pi])
+    assert found.pull_in[0] == 0 < found.lock_in[0]
+    assert words(found.lock_in_status) == ["false_lock", "ok"]
+
+
 def test_a_measured_detector_gives_the_answer_of_its_formula():
     table = pll.Tabulated(np.array([-1, -0.5, 0.25, 0.5, 1]) * np.pi, [0, -1, 0.5, 1, 0])
     ours, theirs = (
