@@ -52,7 +52,7 @@ def errors(method, detector, steps, span):
         "stride": 1.0,
         **({"phi": 0.1, "carrier": 0.7} if ripple else {}),
     }
-    rows = dict(solve._rows({**inputs, "dt": span / steps, "rtol": 1.0, "atol": 1.0, "budget": 1e6}))
+    rows = dict(solve.flat_rows({**inputs, "dt": span / steps, "rtol": 1.0, "atol": 1.0, "budget": 1e6}))
     inside = np.zeros(2)
     _, end = solve.run(
         Samples(detector, 1), AtFixedStep(method), 1, rows, (np.zeros(1), np.array([0.4 * span, np.inf]), inside)
