@@ -98,7 +98,8 @@ def ranges_report(data: xr.Dataset, loop: Loop, divider: float, asked: bool) -> 
     yield from describe(loop, divider)
     yield ""
     yield "Ranges about the free-running frequency, at the reference input. The full width is twice each."
-    integrates = values.get("hold_in") == math.inf  # then pull-in is all or nothing, and says little
+    # With an integrator, pull-in is most often all or nothing, and says little.
+    integrates = values.get("hold_in") == math.inf or loop.integrator_limit is not None
     for name in (name for name in dict.fromkeys(["acquisition"] * integrates + [*_RANGES]) if name in values):
         yield ""
         yield from _range_lines(name, values, loop, divider)

@@ -93,6 +93,11 @@ def test_coefficients_that_look_continuous_get_a_warning(cli):
     assert "look like a filter in s" in cli(f"{flags} 0.0633 0").err and not cli(f"{flags} 1 -1").err
 
 
+def test_the_report_of_a_limited_integrator_leads_with_acquisition(cli):
+    text = cli("ranges --detector costas4 --convention gnuradio --loop-bw 0.0628").out
+    assert text.index("acquisition") < text.index("lock-in")
+
+
 def test_the_report_has_the_true_dynamics_and_the_false_lock(cli):
     flags = "ranges --detector atan --alpha 0.3 --beta 0.03 --delay 1ms --sample-rate 1kHz"
     found, text = json.loads(cli(f"{flags} --json").out), cli(flags).out
