@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterable, Sequence
 
-NUMBER = r"[+\-−–]?\s?(?:\d(?:[\d.,]|[ '’\u00a0\u202f\u2009](?=\d{3}(?!\d)))*+|[.,]\d++)(?:[eE][+\-−]?\d{1,4})?"
+# Before Python 3.11.5, a possessive repeat of a group may end in the wrong place. An atomic group does not.
+NUMBER = r"[+\-−–]?\s?(?:\d(?>(?:[\d.,]|[ '’\u00a0\u202f\u2009](?=\d{3}(?!\d)))*)|[.,]\d++)(?:[eE][+\-−]?\d{1,4})?"
 
 _WITH_UNIT = re.compile(rf"{NUMBER}\s*+[^\d\s,;|]{{0,12}}")
 _FIRST_NUMBERS = re.compile(rf"^(?=[^\n]*[.,])({NUMBER})", re.MULTILINE)

@@ -14,9 +14,9 @@ _PIECE = re.compile(
     r'''
       (?P<space>   [ \t]+ )
     | (?P<comment> \# [^\n]* )
-    | (?P<string>  """ .*? (?:"""|\Z) | \'\'\' .*? (?:\'\'\'|\Z) | " (?:[^"\\\n]|\\[^\n])*+ "? | ' [^'\n]*+ '? )
+    | (?P<string>  """ .*? (?:"""|\Z) | \'\'\' .*? (?:\'\'\'|\Z) | " (?>(?:[^"\\\n]+|\\[^\n])*) "? | ' [^'\n]*+ '? )
     | (?P<mark>    [\[\]{},;=\n] )
-    | (?P<word>    (?: [^\[\]{},;=\n\#"] | (?<=\d),(?=\d) )++ )    # a comma between digits may be a decimal mark
+    | (?P<word>    (?>(?: [^\[\]{},;=\n\#"]+ | (?<=\d),(?=\d) )+) )  # a comma between digits may be a decimal mark
     ''',
     re.VERBOSE | re.DOTALL,
 )
